@@ -1,0 +1,87 @@
+"""Socket addresses and prefixes, as configuration spells them."""
+
+import errno
+import ipaddress
+import socket
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+from pydantic import PlainValidator
+
+from pmsi_agent.errors import ConfigError
+
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @classmethod
+    def parse(cls, text: object) -> "Endpoint":
+        host, _, port = str(text).strip().rpartition(":")
+        if host.startswith("[") and host.endswith("]"):
+            host = host[1:-1]
+        elif ":" in host:
+            host = ""
+        if not (host and port.isdecimal() and 0 < int(port) < 65536):
+            raise ValueError(f"{str(text)!r} is not HOST:PORT; write 127.0.0.1:1161 or [::1]:1161")
+        return cls(host, int(port))
+
+    def resolve(self, kind: socket.SocketKind) -> tuple[socket.AddressFamily, tuple[object, ...]]:
+        try:
+            family, _, _, _, address = socket.getaddrinfo(self.host, self.port, type=kind)[0]
+        except (OSError, UnicodeError):
+            raise ConfigError(f"cannot resolve {self.host!r}; give an address or a known name") from None
+        return family, address
+
+
+def _network(text: object) -> Network:
+    try:
+        return ipaddress.ip_network(str(text).strip())
+    except ValueError as error:
+        raise ValueError(f"{error}; write a prefix such as 192.0.2.0/24") from None
+
+
+EndpointField = Annotated[Endpoint, PlainValidator(Endpoint.parse)]
+NetworkField = Annotated[Network, PlainValidator(_network)]
+
+
+def is_allowed(host: str, prefixes: Sequence[Network] | None) -> bool:
+    """With no list anyone is allowed; with an empty one, nobody."""
+    if prefixes is None:
+        return True
+    address = ipaddress.ip_address(host)
+    return any(address in prefix for prefix in prefixes)
+
+
+_REMEDIES = {
+    errno.EADDRINUSE: "the port is already in use; stop the other program or choose another port",
+    errno.EACCES: "permission denied; choose a port above 1023 or grant CAP_NET_BIND_SERVICE",
+    errno.EADDRNOTAVAIL: "this machine has no such address",
+}
+
+
+def bind(endpoint: Endpoint, kind: socket.SocketKind, purpose: str) -> socket.socket:
+    """A non-blocking socket on `endpoint`. An IPv6 one hears IPv6 only, so that both can be listed."""
+    family, address = endpoint.resolve(kind)
+    sock = None
+    try:
+        sock = socket.socket(family, kind)
+        if family == socket.AF_INET6:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+        if kind == socket.SOCK_STREAM:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        sock.bind(address)
+        if kind == socket.SOCK_STREAM:
+            sock.listen(socket.SOMAXCONN)
+    except OSError as error:
+        if sock:
+            sock.close()
+        remedy = _REMEDIES.get(error.errno or 0, error.strerror)
+        raise ConfigError(f"cannot listen for {purpose} on {endpoint}: {remedy}") from None
+    sock.setblocking(False)
+    return sock

@@ -1,0 +1,1 @@
+"""The MIB modules: compiling them, reading the result, and exporting them for a manager."""

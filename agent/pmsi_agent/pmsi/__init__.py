@@ -1,0 +1,1 @@
+"""What tunnels, routes and findings are. No I/O."""

@@ -1,0 +1,1 @@
+"""The running agent: the stages wired together, and what it keeps on disk."""

@@ -1,0 +1,1 @@
+"""The standalone front end. It knows nothing of PMSI."""

@@ -1,0 +1,1 @@
+"""Where tunnels are learnt. Sources know nothing of SNMP."""

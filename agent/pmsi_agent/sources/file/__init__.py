@@ -1,0 +1,1 @@
+"""Tunnels from a YAML, JSON or CSV file."""

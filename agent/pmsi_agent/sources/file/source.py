@@ -1,0 +1,78 @@
+"""Serve a tunnel file, and reload it when it changes. A reload is all or nothing."""
+
+import asyncio
+import fcntl
+import os
+import signal
+from pathlib import Path
+
+from pmsi_agent.errors import InputError
+from pmsi_agent.paths import ConfigPath
+from pmsi_agent.sources.feed import StoreFeed, agent_side
+from pmsi_agent.sources.file.reader import read_tunnels
+from pmsi_agent.sources.interface import Feed, Source
+
+_POLL = 0.2  # Seconds. Unlike inotify, stat sees through swapped symlinks and works on network mounts.
+_MOST_LINES_LOGGED = 20
+
+Signature = tuple[int, ...]
+
+
+def _signature(path: Path) -> Signature:
+    try:
+        status = path.stat()
+    except OSError as error:
+        return (error.errno or 0,)
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _is_being_written(path: Path) -> bool:
+    """Linux grants no read lease on a file that is open for writing. False if it cannot be known."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            # If a writer came while we held the lease, the default signal would end the process.
+            fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGURG)
+            fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+        finally:
+            os.close(descriptor)
+    except (OSError, AttributeError) as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+class FileSource(Source):
+    path: ConfigPath
+
+    async def run(self, feed: Feed) -> None:
+        limits = agent_side(feed).shared.store.limits
+        loaded = seen = _signature(self.path)
+        await feed.replace(await asyncio.to_thread(read_tunnels, self.path, limits))
+        waiting = False
+        while True:
+            forced = await feed.reload_requested(_POLL)
+            before, seen = seen, _signature(self.path)
+            if not forced and (seen == loaded or seen != before):  # Unchanged, or still changing.
+                continue
+            if not forced and _is_being_written(self.path):
+                if not waiting:
+                    agent_side(feed).log.info(f"{self.path} is open for writing; it is reloaded once closed")
+                waiting = True
+            elif await self._reload(agent_side(feed), seen):
+                loaded, waiting = seen, False
+
+    async def _reload(self, feed: StoreFeed, signature: Signature) -> bool:
+        """Returns False if the file changed while it was read."""
+        try:
+            tunnels = await asyncio.to_thread(read_tunnels, self.path, feed.shared.store.limits)
+        except InputError as error:
+            lines = str(error).split("\n")
+            more = [f"and {len(lines) - _MOST_LINES_LOGGED} more; `pmsi-agent check` lists them"]
+            lines = lines[:_MOST_LINES_LOGGED] + more * (len(lines) > _MOST_LINES_LOGGED)
+            feed.fail("\n".join([*lines, "keeping the last good rows"]), error.limit)
+            return True
+        if _signature(self.path) != signature:
+            return False
+        await feed.replace(tunnels)
+        feed.log.info(f"reloaded {self.path}: {len(tunnels)} entries")
+        return True

@@ -1,0 +1,189 @@
+"""One BMP session, live or replayed: messages in, changes to the store out. No sockets, no timers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from pydantic import Field
+
+from pmsi_agent.pmsi.communities import distinguisher_text
+from pmsi_agent.pmsi.routes import DecodeError
+from pmsi_agent.sources.feed import StoreFeed
+from pmsi_agent.sources.intake import Intake
+from pmsi_agent.sources.interface import Source
+from pmsi_agent.sources.names import Identity
+from pmsi_agent.sources.roster import RosterFullError, Seat
+from pmsi_agent.store.holders import Generation, Rib, Router
+from pmsi_agent.wire import bgp, bmp
+from pmsi_agent.wire.bmp import BODY_AT, PEER_AND_VIEW, Peer, RibView
+
+Stale = list[tuple[Rib, Generation]]
+
+_OUTBOUND = (RibView.ADJ_OUT_PRE, RibView.ADJ_OUT_POST)
+_MOST_CACHED_HEADERS = 100_000
+
+
+class RouterSource(Source):
+    """The keys that the `bmp` and `replay` sources share."""
+
+    views: Annotated[frozenset[RibView], Field(min_length=1)] = frozenset(RibView)
+    distinguishers: (
+        frozenset[Annotated[str, Field(pattern=r"^(global|[0-9.]+:[0-9]+|[0-9a-f]{16})$")]] | None
+    ) = None
+    hold: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 30
+
+    def wants(self, peer: Peer, view: RibView) -> bool:
+        instance = distinguisher_text(peer.distinguisher) if any(peer.distinguisher) else "global"
+        return view in self.views and (self.distinguishers is None or instance in self.distinguishers)
+
+
+@dataclass
+class _PeerState:
+    """The families that have path identifiers, in each direction."""
+
+    inbound: set[int] = field(default_factory=set)
+    outbound: set[int] = field(default_factory=set)
+    table_name: str = ""
+
+
+class Session:
+    def __init__(
+        self,
+        feed: StoreFeed,
+        options: RouterSource,
+        identity: Identity,
+        on_stale: Callable[[Stale], None],
+        hang_up: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`on_stale` is given the routes that the session leaves behind, to expire when it sees fit."""
+        self.intake = Intake(feed, identity.address or identity.capture)
+        self.seat: Seat | None = None
+        self.ended = False
+        self._feed, self._options, self._identity = feed, options, identity
+        self._store, self._roster = feed.shared.store, feed.shared.roster
+        self._on_stale, self._hang_up = on_stale, hang_up
+        self._may_unseat = True
+        self._peers: dict[Peer, _PeerState] = {}
+        self._ribs: dict[tuple[Peer, RibView], Rib] = {}
+        self._targets: dict[bytes, tuple[Rib, set[int]] | None] = {}  # By per-peer header.
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._peers
+
+    def handle(self, message: bytes) -> None:
+        """Statistics, Route Mirroring and unknown types (RFC 7854 §4.1) are accepted and ignored."""
+        kind = message[5]
+        try:
+            if kind == bmp.ROUTE_MONITORING:
+                self._route_monitoring(message)
+            elif kind == bmp.PEER_UP:
+                self._peer_up(message)
+            elif kind == bmp.PEER_DOWN:
+                self._peer_down(message)
+            elif kind == bmp.INITIATION:
+                self._initiation(message)
+            elif kind == bmp.TERMINATION:
+                self.close()
+        except DecodeError as error:
+            self.intake.error(f"a message was skipped: {error}")
+        except RosterFullError as error:
+            self.intake.error(f"refused: {error}", "routers")
+            self.close()
+
+    def _route_monitoring(self, message: bytes) -> None:
+        header = message[PEER_AND_VIEW]
+        target = self._targets[header] if header in self._targets else self._find_target(message)
+        if target and (update := bgp.decode_update(message, target[1], BODY_AT)):
+            self.intake.apply(target[0], update)
+
+    def _find_target(self, message: bytes) -> tuple[Rib, set[int]] | None:
+        """No Peer Up is needed: FRR sends none for its own routes, and GoBGP none for its Loc-RIB."""
+        peer, view = bmp.peer_and_view(message)
+        router = self._take_seat(peer.address if peer.is_loc_rib else None)
+        state = self._state_of(peer)
+        if state is None:
+            return None
+        target = None
+        if self._options.wants(peer, view):
+            rib = self._ribs[peer, view] = self._store.rib(self._feed.health, router, peer, view)
+            rib.table_name = state.table_name
+            target = rib, state.outbound if view in _OUTBOUND else state.inbound
+        if len(self._targets) >= _MOST_CACHED_HEADERS:
+            self._targets.clear()
+        self._targets[message[PEER_AND_VIEW]] = target
+        return target
+
+    def _state_of(self, peer: Peer) -> _PeerState | None:
+        if peer not in self._peers:
+            if len(self._peers) >= self._store.limits.peers_per_router:
+                self.intake.error(
+                    f"peer {peer} was refused; raise limits.peers_per_router", "peers_per_router"
+                )
+                return None
+            self._peers[peer] = _PeerState()
+        return self._peers[peer]
+
+    def _peer_up(self, message: bytes) -> None:
+        """It withdraws nothing: routers repeat it for each view, and for each family of a Loc-RIB."""
+        peer, _ = bmp.peer_and_view(message)
+        sent, received, table_name = bmp.decode_peer_up(message)
+        self._take_seat(sent.identifier)
+        if state := self._state_of(peer):
+            state.table_name = table_name
+            if peer.is_loc_rib:  # RFC 9069 §5.2: the capability counts whatever its direction.
+                state.inbound -= sent.families
+                state.inbound |= sent.add_path.keys()
+            else:
+                for families, ends in ((state.inbound, (received, sent)), (state.outbound, (sent, received))):
+                    families.clear()  # In place: `_targets` refers to these sets.
+                    families |= bgp.families_with_path_ids(*ends)
+
+    def _peer_down(self, message: bytes) -> None:
+        """Covers all views of the peer (RFC 8671 §6.3), and what an earlier connection left of them."""
+        peer, _ = bmp.peer_and_view(message)
+        router = self._take_seat(peer.address if peer.is_loc_rib else None)
+        self._peers.pop(peer, None)
+        self._targets.clear()
+        for view in RibView:
+            self._ribs.pop((peer, view), None)
+            if rib := router.ribs.get((self._feed.health.name, peer, view)):
+                self._store.clear(rib)
+
+    def _initiation(self, message: bytes) -> None:
+        name = bmp.sys_name(message)
+        if self.seat:
+            self.seat.router.sys_name = name
+            return
+        self._identity = self._identity._replace(sys_name=name)
+        if not self._roster.is_contested(self._identity):
+            self._take_seat(None)
+
+    def _take_seat(self, bgp_id: bytes | None) -> Router:
+        if self.seat is None:
+            self.seat = self._roster.seat(self._identity, bgp_id, self, self._may_unseat)
+            self.intake.router = self.seat.router
+        if bgp_id and len(self.seat.bgp_ids) < self._store.limits.peers_per_router:
+            self.seat.bgp_ids.add(bgp_id)
+        return self.seat.router
+
+    def unseat(self, reconnected: bool) -> None:
+        # A connection that has lost nothing stays open. If it speaks again, it was another router.
+        must_resend = bool(self._ribs) or not reconnected
+        self._may_unseat = False
+        self._leave_routes()
+        if must_resend:
+            self._hang_up()
+
+    def close(self) -> None:
+        self.ended = True
+        if seat := self.seat:
+            self._leave_routes()
+            self._roster.leave(seat)
+
+    def _leave_routes(self) -> None:
+        stale = [(rib, self._store.retire(rib)) for rib in self._ribs.values()]
+        self.seat = self.intake.router = None
+        self._ribs.clear()
+        self._targets.clear()
+        self._on_stale(stale)

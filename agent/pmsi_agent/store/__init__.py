@@ -1,0 +1,1 @@
+"""Routes from every source, and the rows and findings that follow from them."""

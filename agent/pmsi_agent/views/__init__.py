@@ -1,0 +1,1 @@
+"""The store as MIB objects, behind one get / get-next interface."""
