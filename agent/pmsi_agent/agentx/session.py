@@ -5,6 +5,7 @@ from itertools import count
 
 from pmsi_agent.agentx import codec, reads
 from pmsi_agent.agentx.codec import Error, Pdu
+from pmsi_agent.bursts import ReadAhead
 from pmsi_agent.logs import BoundedLog
 from pmsi_agent.oid import Oid, dotted
 from pmsi_agent.views.view import Binding, Catalogue
@@ -37,6 +38,7 @@ class Session:
         router_contexts: bool = True,
     ) -> None:
         self.is_registered = False  # In the default context.
+        self.ahead = ReadAhead(reads.read)
         self._catalogue, self._send, self._router_contexts = catalogue, send, router_contexts
         self._framer = codec.Framer(max_payload)
         self._id: int | None = None
@@ -70,7 +72,7 @@ class Session:
         view = self._catalogue.view(context)
         if view is None:
             return codec.encode_response(pdu, error=Error.UNSUPPORTED_CONTEXT)
-        return codec.encode_response(pdu, reads.read(view, pdu, bulk, ranges))
+        return codec.encode_response(pdu, self.ahead.reply_to((view, pdu.type, pdu.order, bulk, ranges)))
 
     def _other(self, pdu: Pdu) -> None:
         if pdu.type == codec.RESPONSE:

@@ -1,14 +1,16 @@
 """Keep an AgentX session with the master, across its absence, restarts and faults."""
 
 import asyncio
+import socket
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from pmsi_agent.addresses import Endpoint
 from pmsi_agent.agentx.codec import FramingError
 from pmsi_agent.agentx.session import REASON_PARSE_ERROR, REASON_SHUTDOWN, Session, SessionError
+from pmsi_agent.bursts import serve_in_bursts
+from pmsi_agent.errors import ConfigError
 from pmsi_agent.logs import BoundedLog
 from pmsi_agent.pacing import BackOff
 from pmsi_agent.views.view import Binding, Catalogue
@@ -43,39 +45,63 @@ def _explain(error: Exception) -> str:
     return str(error) or "no answer"
 
 
-class _Connection(asyncio.BufferedProtocol):
-    def __init__(self, open_session: Callable[[Callable[[bytes], None]], Session]) -> None:
+class _Connection:
+    """A session on a connected socket. `ended` gets the cause of its end."""
+
+    def __init__(
+        self, sock: socket.socket, open_session: Callable[[Callable[[bytes], None]], Session]
+    ) -> None:
         self.registered = asyncio.Event()
         self.ended: asyncio.Future[Exception] = asyncio.Future()
-        self._open_session = open_session
-        self._buffer = memoryview(bytearray(65536))
+        self._socket, self._loop = sock, asyncio.get_running_loop()
+        self._unsent = bytearray()
+        self.session = open_session(self._send)
+        serve_in_bursts(sock, self._receive, self.session.ahead)
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.transport = cast(asyncio.Transport, transport)
-        self.transport.set_write_buffer_limits(_MOST_UNSENT)
-        self.session = self._open_session(self.transport.write)
-
-    def get_buffer(self, sizehint: int) -> memoryview:
-        return self._buffer
-
-    def buffer_updated(self, nbytes: int) -> None:
+    def _receive(self) -> bool:
         try:
-            self.session.receive(self._buffer[:nbytes].tobytes())
-        except (FramingError, SessionError) as error:
+            if not (piece := self._socket.recv(65536)):
+                raise SessionError("the master closed the connection")
+            self.session.receive(piece)
+        except BlockingIOError:
+            return False
+        except (OSError, FramingError, SessionError) as error:
             self.end(error)
+            return False
         if self.session.is_registered:
             self.registered.set()
+        return True
 
-    def pause_writing(self) -> None:
-        self.end(SessionError("the master does not read its socket"))
+    def _send(self, data: bytes) -> None:
+        waiting = bool(self._unsent)
+        self._unsent += data
+        if not waiting:
+            self._flush()
+            if self._unsent:
+                self._loop.add_writer(self._socket, self._resume)
+        elif len(self._unsent) > _MOST_UNSENT:
+            self._unsent.clear()
+            self.end(SessionError("the master does not read its socket"))
 
-    def connection_lost(self, exc: Exception | None) -> None:
-        self.end(exc or SessionError("the master closed the connection"))
+    def _flush(self) -> None:
+        try:
+            del self._unsent[: self._socket.send(self._unsent)]
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            self._unsent.clear()
+            self.end(error)
+
+    def _resume(self) -> None:
+        self._flush()
+        if not self._unsent:
+            self._loop.remove_writer(self._socket)
 
     def end(self, cause: Exception) -> None:
+        self._loop.remove_reader(self._socket)
+        self._loop.remove_writer(self._socket)
         if not self.ended.done():
             self.ended.set_result(cause)
-            self.transport.pause_reading()
 
 
 class Subagent:
@@ -106,8 +132,8 @@ class Subagent:
     async def run(self) -> None:
         while True:
             try:
-                await self._serve()
-            except (OSError, FramingError, SessionError) as error:
+                await self._connect()
+            except (OSError, ConfigError, FramingError, SessionError) as error:
                 if isinstance(error, FramingError) and error.too_long:
                     self._on_too_long()
                 if _explain(error) != self.state:  # The same cause again is no news.
@@ -115,33 +141,33 @@ class Subagent:
                     self._log.warning(f"AgentX master {self._master}: {self.state}; will keep trying")
             await asyncio.sleep(self._back_off.delay())
 
-    async def _connect(self) -> _Connection:
-        loop, connection = asyncio.get_running_loop(), _Connection(self._open_session)
-        async with asyncio.timeout(_CONNECT_TIMEOUT):
-            if isinstance(self._master, Endpoint):
-                await loop.create_connection(lambda: connection, *self._master)
-            else:
-                await loop.create_unix_connection(lambda: connection, str(self._master))
-        return connection
+    async def _connect(self) -> None:
+        family, address = socket.AF_UNIX, cast(Any, str(self._master))
+        if isinstance(self._master, Endpoint):
+            family, address = await asyncio.to_thread(self._master.resolve, socket.SOCK_STREAM)
+        with socket.socket(family) as sock:
+            sock.setblocking(False)
+            if family != socket.AF_UNIX:
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            async with asyncio.timeout(_CONNECT_TIMEOUT):
+                await asyncio.get_running_loop().sock_connect(sock, address)
+            await self._serve(_Connection(sock, self._open_session))
 
-    async def _serve(self) -> None:
-        connection = await self._connect()
+    async def _serve(self, connection: _Connection) -> None:
         self._session = session = connection.session
         announcing = asyncio.create_task(self._announce(connection))
-        reason = REASON_SHUTDOWN
         try:
             while not (await asyncio.wait([connection.ended], timeout=_PING_INTERVAL))[0]:
                 session.ping()
-            if isinstance(connection.ended.result(), FramingError):
-                reason = REASON_PARSE_ERROR
             raise connection.ended.result()
+        except FramingError:
+            session.close(REASON_PARSE_ERROR)
+            raise
         finally:
             self._session = None
             announcing.cancel()
-            if not connection.transport.is_closing():
-                with suppress(OSError):
-                    session.close(reason)
-            connection.transport.abort()
+            session.close(REASON_SHUTDOWN)
+            connection.end(SessionError("closed"))
 
     async def _announce(self, connection: _Connection) -> None:
         await connection.registered.wait()

@@ -1,6 +1,7 @@
 """The little BER that replies need (X.690 §8, RFC 3417 §8), without building ASN.1 objects."""
 
-from functools import lru_cache
+from collections.abc import Iterable
+from operator import itemgetter
 
 from pmsi_agent.oid import Oid
 from pmsi_agent.views.view import INTEGER, OBJECT_IDENTIFIER, OCTET_STRING, Binding, Value
@@ -23,25 +24,27 @@ def integer(number: int, tag: int = INTEGER) -> bytes:
     return b"%c%c%b" % (tag, size, number.to_bytes(size, signed=True))
 
 
-class _Arcs(dict[int, bytes]):
-    """Sub-identifiers in base 128. Those that addresses and enterprise numbers are made of are kept."""
-
-    def __missing__(self, arc: int) -> bytes:
-        groups = [arc >> shift & 0x7F | 0x80 for shift in range(7, arc.bit_length(), 7)]
-        encoded = bytes([*reversed(groups), arc & 0x7F])
-        if arc < 65536:
-            self[arc] = encoded
-        return encoded
+def _base128(arc: int) -> str:
+    groups = [arc >> shift & 0x7F | 0x80 for shift in range(7, arc.bit_length(), 7)]
+    return "".join(map(chr, [*reversed(groups), arc & 0x7F]))
 
 
-_arc = _Arcs().__getitem__
+# Encoded sub-identifiers, as Latin-1 text, which joins faster than bytes. Large ones are added when met.
+_ARCS = {arc: _base128(arc) for arc in range(256)}
+_MOST_ARCS = 70_000
 
 
 def oid_content(oid: Oid) -> bytes:
-    return _arc(oid[0] * 40 + oid[1]) + b"".join(map(_arc, oid[2:]))
+    arcs = itemgetter(oid[0] * 40 + oid[1], *oid[2:])
+    try:
+        return "".join(arcs(_ARCS)).encode("latin-1")
+    except KeyError:
+        known = {arc: _ARCS.get(arc) or _base128(arc) for arc in (oid[0] * 40 + oid[1], *oid[2:])}
+        if len(_ARCS) < _MOST_ARCS:
+            _ARCS.update(known)
+        return "".join(arcs(known)).encode("latin-1")
 
 
-@lru_cache(maxsize=4096)
 def encode_value(value: Value) -> bytes:
     tag, content = value
     if content is None or tag == OCTET_STRING:
@@ -50,11 +53,35 @@ def encode_value(value: Value) -> bytes:
 
 
 def encode_binding(binding: Binding) -> bytes:
-    name, value = oid_content(binding[0]), encode_value(binding[1])
-    size = len(name) + len(value) + 2
-    if size < 0x80:
-        return b"\x30%c\x06%c%b%b" % (size, len(name), name, value)
-    return tlv(SEQUENCE, tlv(OBJECT_IDENTIFIER, name) + value)
+    return tlv(SEQUENCE, tlv(OBJECT_IDENTIFIER, oid_content(binding[0])) + encode_value(binding[1]))
+
+
+def encode_bindings(bindings: Iterable[Binding], room: int) -> tuple[bytes, Oid | None, bool]:
+    """As many as fit in `room`, the last name among them, and whether any was left out.
+
+    This loop is most of a bulk walk's cost. It is `encode_binding` written out for the usual case, a
+    short binding under 1.3, and it reuses a value that repeats down a column.
+    """
+    parts, last_name = [], None
+    previous, value = None, ""
+    for name, content in bindings:
+        if content != previous:
+            previous, value = content, encode_value(content).decode("latin-1")
+        try:
+            arcs = "".join(itemgetter(*name)(_ARCS))
+        except KeyError:
+            arcs = ""
+        size = len(arcs) + len(value) + 1
+        if size < 0x80 and arcs[:2] == "\1\3":
+            part = f"\x30{_ARCS[size]}\x06{_ARCS[len(arcs) - 1]}\x2b{arcs[2:]}{value}"
+        else:
+            part = encode_binding((name, content)).decode("latin-1")
+        room -= len(part)
+        if room < 0:
+            break
+        parts.append(part)
+        last_name = name
+    return "".join(parts).encode("latin-1"), last_name, room < 0
 
 
 def v2c_message(community: bytes, pdu_type: int, request_id: int, status: int, bindings: bytes) -> bytes:

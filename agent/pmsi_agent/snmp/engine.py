@@ -166,7 +166,9 @@ class Engine:
                 if content is None:
                     return refusal(NO_SUCH_NAME, position)
             bindings = iter(found)
-        status, encoded = operations.fit(bindings, read.pdu_type, room, self._on_overflow)
+        status, encoded, overflowed, _ = operations.fit(bindings, read.pdu_type, room)
+        if overflowed:
+            self._on_overflow()
         return refusal(status, 0) if status and is_v1 else (status, 0, ber.tlv(ber.SEQUENCE, encoded))
 
 

@@ -6,13 +6,19 @@ existing context. Everything else, and so every refusal, is pysnmp's to handle.
 
 from collections.abc import Callable
 
+from pmsi_agent.bursts import ReadAhead
 from pmsi_agent.oid import MAX_ARC, MAX_LENGTH, Oid
 from pmsi_agent.snmp import ber
 from pmsi_agent.snmp.access import Access
-from pmsi_agent.snmp.operations import COMMUNITY_OVERHEAD, Read, bindings_for, fit
+from pmsi_agent.snmp.operations import COMMUNITY_OVERHEAD, Fitted, Read, bindings_for, fit
 from pmsi_agent.views.view import INTEGER, OBJECT_IDENTIFIER, OCTET_STRING, View
 
 _READS = (ber.GET, ber.GET_NEXT, ber.GET_BULK)
+_NULL = (0x05, None)
+_LIVE_COUNTERS_END = (1, 3, 6, 1, 2, 1, 12)  # Not read ahead before here: each request moves snmpInPkts.
+
+# The view, the room for bindings, the PDU's type, its last two integers, and its encoded bindings.
+_Request = tuple[View, int, int, int, int, bytes]
 
 
 class _NotPlainError(Exception):
@@ -56,8 +62,8 @@ def _name(content: bytes) -> Oid:
     return tuple(arcs)
 
 
-def _parse(data: bytes) -> tuple[bytes, int, Read]:
-    """Community, request-id and request. May also raise IndexError."""
+def _envelope(data: bytes) -> tuple[bytes, int, int, int, int, bytes]:
+    """Community, PDU type, the PDU's three integers, and its bindings. May also raise IndexError."""
     at, end = _span(data, 0, ber.SEQUENCE)
     if end != len(data) or data[at : at + 3] != b"\x02\x01\x01":
         raise _NotPlainError
@@ -72,15 +78,40 @@ def _parse(data: bytes) -> tuple[bytes, int, Read]:
         raise _NotPlainError
     if pdu_type != ber.GET_BULK and (first or second):
         raise _NotPlainError
-    names = []
-    while at < end:
-        at, binding_end = _span(data, at, ber.SEQUENCE)
-        name_at, at = _span(data, at, OBJECT_IDENTIFIER)
-        if at + 2 != binding_end or data[at:binding_end] != b"\x05\x00":
+    return data[community_at:pdu_at], pdu_type, request_id, first, second, data[at:]
+
+
+def _names(bindings: bytes) -> list[Oid]:
+    names, at = [], 0
+    while at < len(bindings):
+        at, end = _span(bindings, at, ber.SEQUENCE)
+        name_at, at = _span(bindings, at, OBJECT_IDENTIFIER)
+        if at + 2 != end or bindings[at:end] != b"\x05\x00":
             raise _NotPlainError
-        names.append(_name(data[name_at:at]))
-        at = binding_end
-    return data[community_at:pdu_at], request_id, Read(pdu_type, names, first, second)
+        names.append(_name(bindings[name_at:at]))
+        at = end
+    return names
+
+
+def _read(request: _Request) -> tuple[Fitted, _Request | None]:
+    view, room, pdu_type, first, second, bindings = request
+    names = _names(bindings)
+    fitted = fit(bindings_for(view, Read(pdu_type, names, first, second)), pdu_type, room)
+    if (
+        pdu_type == ber.GET
+        or len(names) != 1
+        or not fitted.last_name
+        or fitted.last_name < _LIVE_COUNTERS_END
+    ):
+        return fitted, None
+    return fitted, (
+        view,
+        room,
+        pdu_type,
+        first,
+        second,
+        ber.encode_bindings([(fitted.last_name, _NULL)], room)[0],
+    )
 
 
 class Lane:
@@ -91,19 +122,24 @@ class Lane:
         reply_size: int,
         on_overflow: Callable[[], None],
     ) -> None:
+        self.ahead = ReadAhead(_read)
         self._access, self._view_of, self._on_overflow = access, view_of, on_overflow
         self._room = reply_size - COMMUNITY_OVERHEAD
 
     def answer(self, datagram: bytes, host: str) -> bytes | None:
         """The reply, or None if the request is not the lane's."""
         try:
-            community, request_id, read = _parse(datagram)
+            community, pdu_type, request_id, first, second, bindings = _envelope(datagram)
+            grant = self._access.community(community, host)
+            view = self._view_of(grant.context) if grant and grant.allowed else None
+            if view is None:
+                raise _NotPlainError
+            fitted = self.ahead.reply_to(
+                (view, self._room - len(community), pdu_type, first, second, bindings)
+            )
         except (_NotPlainError, IndexError):
+            self.ahead.forget()
             return None
-        grant = self._access.community(community, host)
-        view = self._view_of(grant.context) if grant and grant.allowed else None
-        if view is None:
-            return None
-        room = self._room - len(community)
-        status, bindings = fit(bindings_for(view, read), read.pdu_type, room, self._on_overflow)
-        return ber.v2c_message(community, ber.RESPONSE, request_id, status, bindings)
+        if fitted.overflowed:
+            self._on_overflow()
+        return ber.v2c_message(community, ber.RESPONSE, request_id, fitted.status, fitted.bindings)

@@ -1,6 +1,6 @@
 """GET, GETNEXT and GETBULK (RFC 3416 §4.2), from names to encoded bindings that fit the reply."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -17,6 +17,13 @@ class Read(NamedTuple):
     names: list[Oid]
     non_repeaters: int = 0
     max_repetitions: int = 0
+
+
+class Fitted(NamedTuple):
+    status: int
+    bindings: bytes
+    overflowed: bool
+    last_name: Oid | None = None
 
 
 def _successor(view: View, name: Oid) -> Binding:
@@ -38,17 +45,9 @@ def bindings_for(view: View, read: Read) -> Iterator[Binding]:
     )
 
 
-def fit(
-    bindings: Iterable[Binding], pdu_type: int, room: int, on_overflow: Callable[[], None]
-) -> tuple[int, bytes]:
-    """The error status and the encoded bindings. GETBULK is shortened; the others are tooBig."""
-    parts = []
-    for part in map(ber.encode_binding, bindings):
-        room -= len(part)
-        if room < 0:
-            on_overflow()
-            if pdu_type != ber.GET_BULK:
-                return TOO_BIG, b""
-            break
-        parts.append(part)
-    return NO_ERROR, b"".join(parts)
+def fit(bindings: Iterable[Binding], pdu_type: int, room: int) -> Fitted:
+    """GETBULK is shortened to fit `room`; the others are tooBig."""
+    encoded, last_name, overflowed = ber.encode_bindings(bindings, room)
+    if overflowed and pdu_type != ber.GET_BULK:
+        return Fitted(TOO_BIG, b"", overflowed)
+    return Fitted(NO_ERROR, encoded, overflowed, last_name)

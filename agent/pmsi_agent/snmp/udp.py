@@ -5,10 +5,10 @@ import ipaddress
 import logging
 import socket
 import sys
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from pmsi_agent.addresses import Endpoint, bind
+from pmsi_agent.bursts import serve_in_bursts
 from pmsi_agent.logs import BoundedLog
 from pmsi_agent.snmp.agent import Agent
 from pmsi_agent.snmp.settings import TrapTarget
@@ -16,7 +16,6 @@ from pmsi_agent.views.view import Binding
 
 _IP_PKTINFO = getattr(socket, "IP_PKTINFO", 8 if sys.platform == "linux" else None)  # Named from Python 3.12.
 _LARGEST = 65535
-_LONGEST_TURN = 0.005  # Seconds, after which sources and the other sockets get theirs.
 
 Ancillary = list[tuple[int, int, bytes]]
 
@@ -44,26 +43,25 @@ class Listener:
                 sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
 
     def serve(self, agent: Agent) -> None:
-        asyncio.get_running_loop().add_reader(self._socket, self._answer_waiting, agent.answer)
+        serve_in_bursts(self._socket, lambda: self._answer_one(agent), agent.lane.ahead)
 
     def close(self) -> None:
         asyncio.get_running_loop().remove_reader(self._socket)
         self._socket.close()
 
-    def _answer_waiting(self, answer: Callable[[bytes, str], bytes | None]) -> None:
-        sock, deadline = self._socket, time.monotonic() + _LONGEST_TURN
-        while time.monotonic() < deadline:
-            try:
-                datagram, ancillary, _, sender = sock.recvmsg(_LARGEST, 64)
-            except OSError:
-                return
-            try:
-                if reply := answer(datagram, sender[0]):
-                    sock.sendmsg([reply], ancillary and _reply_from(ancillary), 0, sender)
-            except OSError as error:
-                _log.warning(f"cannot answer {sender[0]}: {error.strerror}")
-            except Exception as error:
-                _log.write(logging.ERROR, f"a request from {sender[0]} failed", error)
+    def _answer_one(self, agent: Agent) -> bool:
+        try:
+            datagram, ancillary, _, sender = self._socket.recvmsg(_LARGEST, 64)
+        except OSError:
+            return False
+        try:
+            if reply := agent.answer(datagram, sender[0]):
+                self._socket.sendmsg([reply], ancillary and _reply_from(ancillary), 0, sender)
+        except OSError as error:
+            _log.warning(f"cannot answer {sender[0]}: {error.strerror}")
+        except Exception as error:
+            _log.write(logging.ERROR, f"a request from {sender[0]} failed", error)
+        return True
 
 
 class TrapSender:

@@ -6,7 +6,8 @@ from pmsi_agent.mibs.schema import Module, symbol
 from pmsi_agent.oid import Oid
 from pmsi_agent.store import record as records
 from pmsi_agent.store.facts import LEAF_INFO_REQUIRED
-from pmsi_agent.store.table import Table, fits_mib
+from pmsi_agent.store.record import Record
+from pmsi_agent.store.table import Table
 from pmsi_agent.views.tree import Column, OctetRows
 
 ENTRY = "l2L3VpnMcastPmsiTunnelAttributeEntry"
@@ -14,28 +15,30 @@ _NOWHERE: Oid = tuple(symbol("SNMPv2-SMI", "zeroDotZero").name)
 _IF_NAME = (1, 3, 6, 1, 2, 1, 31, 1, 1, 1, 1)  # The first accessible column of ifXTable, RFC 2863 §6.
 
 
-def standard_columns(module: Module, table: Table) -> list[Column]:
-    lowest = table.routes.lowest
+def _leaf_info_required(record: Record) -> int:
+    return LEAF_INFO_REQUIRED[records.row_leaf_info_required(record)]
 
+
+def standard_columns(module: Module, table: Table) -> list[Column]:
     def interface(index: bytes) -> Oid:
         if_index = table.interface(index)
         return (*_IF_NAME, if_index) if if_index else _NOWHERE
 
-    readers: dict[str, Callable[[bytes], object]] = {
-        "l2L3VpnMCastPmsiTunnelLeafInfoRequired": lambda index: LEAF_INFO_REQUIRED[
-            records.row_leaf_info_required(lowest[index])
-        ],
-        "l2L3VpnMcastPmsiTunnelAttributeFlags": lambda index: records.row_flags(lowest[index]),
-        "l2L3VpnMcastPmsiTunnelAttributeMplsLabel": lambda index: records.row_label(lowest[index]),
+    # Flags and label come from the one lowest route. Pointers are ranked on their own, by index.
+    by_route: dict[str, Callable[[Record], object]] = {
+        "l2L3VpnMCastPmsiTunnelLeafInfoRequired": _leaf_info_required,
+        "l2L3VpnMcastPmsiTunnelAttributeFlags": records.row_flags,
+        "l2L3VpnMcastPmsiTunnelAttributeMplsLabel": records.row_label,
+        "l2L3VpnMcastPmsiTunnelAttributeAddlFlags": records.row_additional_flags,
+    }
+    by_index: dict[str, Callable[[bytes], object]] = {
         "l2L3VpnMcastPmsiTunnelPointer": lambda index: table.pointer(index) or _NOWHERE,
         "l2L3VpnMcastPmsiTunnelIf": interface,
-        "l2L3VpnMcastPmsiTunnelAttributeAddlFlags": lambda index: records.row_additional_flags(lowest[index]),
     }
-    rows = OctetRows(
-        table.standard.irange, lambda index: index if index in lowest and fits_mib(index) else None
-    )
+    routes = OctetRows(table.standard.irange, table.routes.lowest.get)
+    indexes = OctetRows(table.standard.irange, bytes)
     return [
-        Column(module, name, rows, readers[name])
+        Column(module, name, *((routes, by_route[name]) if name in by_route else (indexes, by_index[name])))
         for name in module.columns(ENTRY)
         if module.is_readable(name)
     ]

@@ -1,7 +1,7 @@
 """A view made of MIB objects. Finding a binding takes two binary searches: the object, then the row."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 from pmsi_agent.mibs.schema import Module
@@ -39,7 +39,10 @@ def first_octets_after(index: Oid) -> bytes:
 
 
 class OctetRows(Generic[Row]):
-    """The rows of a table whose indexes are strings of octets, one for each sub-identifier."""
+    """The rows of a table whose indexes are strings of octets, one for each sub-identifier.
+
+    `indexes_from` says which rows there are, in order, and `find` fetches one of them.
+    """
 
     def __init__(self, indexes_from: Callable[[bytes], Iterator[bytes]], find: Callable[[bytes], Row | None]):
         self.indexes_from, self.find = indexes_from, find
@@ -51,30 +54,25 @@ class OctetRows(Generic[Row]):
             lambda start: iter(sorted(i for i in rows() if i >= start)), lambda index: rows().get(index)
         )
 
-    def columns(self, module: Module, readers: dict[str, Callable[[Row], object]]) -> list["Column"]:
-        def by_index(read: Callable[[Any], object]) -> Callable[[bytes], object]:
-            return lambda index: read(self.find(index))
-
-        return [Column(module, descriptor, self, by_index(read)) for descriptor, read in readers.items()]
+    def columns(self, module: Module, readers: Mapping[str, Callable[[Row], object]]) -> list["Column"]:
+        return [Column(module, descriptor, self, read) for descriptor, read in readers.items()]
 
 
 class Column:
-    def __init__(
-        self, module: Module, descriptor: str, rows: OctetRows[Any], read: Callable[[bytes], object]
-    ):
-        """`read` gives the content of the cell with an index that `rows` has."""
+    def __init__(self, module: Module, descriptor: str, rows: OctetRows[Any], read: Callable[[Any], object]):
+        """`read` gives a cell's content from its row."""
         self.oid, self._tag = module.oid(descriptor), tag_of(module, descriptor)
         self._rows, self._read = rows, read
 
     def get(self, index: Oid) -> Value:
-        if not index or max(index) > 255 or self._rows.find(bytes(index)) is None:
-            return NO_SUCH_INSTANCE
-        return self._tag, self._read(bytes(index))
+        if index and max(index) < 256 and next(self._rows.indexes_from(bytes(index)), None) == bytes(index):
+            return self._tag, self._read(self._rows.find(bytes(index)))
+        return NO_SUCH_INSTANCE
 
     def after(self, index: Oid) -> Iterator[Binding]:
-        oid, tag, read = self.oid, self._tag, self._read
+        oid, tag, read, find = self.oid, self._tag, self._read, self._rows.find
         for octets in self._rows.indexes_from(first_octets_after(index)):
-            yield (*oid, *octets), (tag, read(octets))
+            yield oid + tuple(octets), (tag, read(find(octets)))
 
 
 class Tree:

@@ -1,6 +1,7 @@
 """The interface between the MIB and the two front ends: get, and what comes next."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any, Protocol
 
 from pmsi_agent.oid import Oid
@@ -58,6 +59,12 @@ def repetitions(walks: list[tuple[Oid, Iterator[Binding]]], count: int) -> Itera
 
     A walk that has ended repeats its last name with endOfMibView, until a round in which all have ended.
     """
+    if len(walks) == 1:  # The same, without a step of Python for each binding of an ordinary walk.
+        start, walk = walks[0]
+        while count and (run := list(islice(walk, min(count, 64)))):
+            yield from run
+            start, count = run[-1][0], count - len(run)
+        walks = [(start, walk)]
     names = [start for start, _ in walks]
     for _ in range(count):
         all_ended = True
