@@ -85,7 +85,7 @@ def _detail(tunnel: Facts) -> str:
 def _findings(answer: Facts) -> list[str]:
     lines = [f"{finding['code']}: {finding['message']}" for finding in answer["findings"]]
     return lines + [
-        f"{more['count']} more of {more['router'] or 'the sources'} are counted but not kept; see limits.findings"
+        f"{more['count']} more of {more['router'] or 'the sources'} are only counted; see limits.findings"
         for more in answer.get("unlisted_findings", ())
     ]
 

@@ -77,7 +77,11 @@ class _Entry:
             try:
                 self.values[name] = FIELDS[name](text)
             except ValueError as error:
-                hint = "; for a 24-bit VNI use vni" if name == "label" and text.isdecimal() else ""
+                hint = (
+                    "; for a 24-bit VNI use vni"
+                    if name == "label" and text.isascii() and text.isdecimal()
+                    else ""
+                )
                 self.fault(name, f"{name} {quoted(text)} {error}{hint}")
 
     def fault(self, field: str, problem: str) -> None:

@@ -16,7 +16,8 @@ from pmsi_agent.pmsi.entry import FIELDS
 from pmsi_agent.text import closest, quoted
 from pmsi_agent.yamltext import Mapping, load_yaml
 
-REMARKS = frozenset({"comment", "description", "note", "notes"})  # For people; never read.
+# Fields for people. They are never read.
+REMARKS = frozenset({"comment", "comments", "description", "note", "notes", "remark", "remarks"})
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50
 _NO_LIST = "has no list of tunnels; it must begin `tunnels:`, and an empty table is `tunnels: []`"
@@ -38,7 +39,7 @@ def field_name(key: str) -> str:
 def unknown_field(key: str, word: str = "field") -> str:
     similar = closest(field_name(key), FIELDS)
     return f"unknown {word} {quoted(key)}; " + (
-        f"did you mean {similar}?" if similar else f"use {', '.join(FIELDS)}"
+        f"did you mean {similar}?" if similar else f"use {', '.join(FIELDS)}, or comment"
     )
 
 
@@ -81,9 +82,12 @@ def json_entries(text: str, path: Path, limits: Limits) -> Iterator[RawEntry]:
     try:
         document = json.loads(text, object_pairs_hook=without_repeats, parse_int=str, parse_float=str)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}:{error.lineno}: not valid JSON at column {error.colno}: {error.msg}"
-        ) from None
+        cause = error.msg
+        if text[error.pos :].startswith(("//", "/*", "#")):
+            cause = "JSON has no comments; use a comment field, or YAML"
+        elif text[: error.pos].rstrip().endswith(",") and text[error.pos :].startswith(("]", "}")):
+            cause = "remove the comma before this bracket"
+        raise InputError(f"{path}:{error.lineno}: not valid JSON at column {error.colno}: {cause}") from None
     except RecursionError:
         raise InputError(
             f"{path}: nested too deeply; tunnels are a list of flat objects", "yaml_depth"
@@ -158,4 +162,4 @@ def entries_of(text: str, path: Path, limits: Limits) -> Iterator[RawEntry]:
     if reader is None:
         is_yaml = re.search(r"^\s*(tunnels\s*:|- )", text[:10000], re.IGNORECASE | re.MULTILINE)
         reader = yaml_entries if is_yaml else json_entries if text.lstrip()[0] in "{[" else csv_entries
-    return reader(text, path, limits)
+    return reader(text.replace("\u00a0", " "), path, limits)  # No-break spaces come with text from web pages.

@@ -1,0 +1,159 @@
+"""Two FRR routers in an EVPN-VXLAN fabric, with pmsi-agent under the first one's snmpd.
+
+Run it as root with `make fabric`. Everything lives in two network namespaces and one temporary folder,
+which are removed at the end. With --stay it keeps running until Ctrl-C.
+"""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+TUNNEL_ENTRY = "1.3.6.1.2.1.245.1.1.1"
+REMOTE_VTEP = "6.4.192.0.2.2"  # ingressReplication, four octets, the address.
+VNI = 10100
+
+BGPD_CONF = """\
+hostname pe{me}
+router bgp 65000
+ bgp router-id 192.0.2.{me}
+ neighbor 192.0.2.{other} remote-as 65000
+ neighbor 192.0.2.{other} timers connect 1
+ address-family l2vpn evpn
+  neighbor 192.0.2.{other} activate
+  advertise-all-vni
+ exit-address-family
+"""
+BMP_CONF = """\
+ bmp targets pmsi-agent
+  bmp monitor l2vpn evpn post-policy
+  bmp connect 127.0.0.1 port 11019 min-retry 100 max-retry 1000
+"""
+SNMPD_CONF = """\
+agentAddress udp:127.0.0.1:161
+master agentx
+agentXSocket {folder}/master
+rocommunity public 127.0.0.1
+"""
+
+
+class Fabric:
+    def __init__(self, folder: Path, stack: ExitStack) -> None:
+        self.folder, self._stack = folder, stack
+        self.namespaces = {pe: f"pmsi-{os.getpid()}-pe{pe}" for pe in (1, 2)}
+        self._environment = os.environ | {
+            "PATH": f"{os.environ['PATH']}:/usr/sbin:/usr/lib/frr",
+            "MIBS": "",
+            "SNMPCONFPATH": str(folder),
+            "SNMP_PERSISTENT_DIR": str(folder / "snmp"),
+        }
+
+    def run(self, pe: int | None, command: str, check: bool = True) -> str:
+        inside = ["ip", "netns", "exec", self.namespaces[pe]] if pe else []
+        words = [*inside, *command.split()]
+        return subprocess.run(
+            words, env=self._environment, check=check, capture_output=True, text=True
+        ).stdout
+
+    def start(self, pe: int, *command: str) -> None:
+        with (self.folder / "log").open("a") as log:
+            words = ["ip", "netns", "exec", self.namespaces[pe], *command]
+            process = subprocess.Popen(
+                words, env=self._environment, stdout=log, stderr=log, start_new_session=True
+            )
+        self._stack.callback(_stop, process)
+
+    def wait_for(self, what: str, condition: Callable[[], object]) -> None:
+        deadline = time.monotonic() + 90
+        while not condition():
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"gave up waiting for {what}\n{(self.folder / 'log').read_text()}")
+            time.sleep(0.1)
+
+    def get(self, oid: str) -> str:
+        return self.run(1, f"snmpget -v2c -c public -Onqv 127.0.0.1 {oid}", check=False).strip()
+
+    def walk(self) -> str:
+        return self.run(1, f"snmpwalk -v2c -c public -On 127.0.0.1 {TUNNEL_ENTRY}")
+
+    def wire(self) -> None:
+        for namespace in self.namespaces.values():
+            self.run(None, f"ip netns add {namespace}")
+            self._stack.callback(self.run, None, f"ip netns delete {namespace}")
+        self.run(1, f"ip link add core type veth peer name core netns {self.namespaces[2]}")
+        for pe in (1, 2):
+            self.run(pe, f"ip address add 192.0.2.{pe}/24 dev core")
+            self.run(pe, "ip link add br100 type bridge")
+            self.run(
+                pe, f"ip link add vxlan100 master br100 type vxlan id {VNI} local 192.0.2.{pe} dstport 4789"
+            )
+            for link in ("lo", "core", "br100", "vxlan100"):
+                self.run(pe, f"ip link set {link} up")
+
+    def start_agent(self) -> None:
+        (self.folder / "pe1.snmpd").write_text(SNMPD_CONF.format(folder=self.folder))
+        self.start(1, "snmpd", "-f", "-LE4", "-C", "-c", f"{self.folder}/pe1.snmpd")
+        sources = ("--bmp", "127.0.0.1:11019", "--linux")
+        places = ("--agentx", f"{self.folder}/master", "--state-dir", f"{self.folder}/state")
+        self.start(1, sys.executable, "-m", "pmsi_agent", "serve", *sources, *places)
+
+    def start_router(self, pe: int) -> None:
+        home = self.folder / f"pe{pe}"
+        home.mkdir()
+        shutil.chown(home, "frr", "frr")
+        (home / "zebra.conf").touch()
+        (home / "bgpd.conf").write_text(BGPD_CONF.format(me=pe, other=3 - pe) + BMP_CONF * (pe == 1))
+        for daemon, *modules in (("zebra",), ("bgpd", "-M", "bmp")):
+            files = ("-f", f"{home}/{daemon}.conf", "-i", f"{home}/{daemon}.pid", "-z", f"{home}/zserv")
+            self.start(pe, daemon, *modules, *files, "--vty_socket", str(home), "-P", "0")
+            self.wait_for("zebra", (home / "zserv").exists)
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    process.terminate()
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(5)
+    process.kill()
+    process.wait()
+
+
+@contextmanager
+def converged() -> Iterator[Fabric]:
+    """A fabric in which pe1's agent has the remote VTEP from both BGP (its VNI) and the kernel (its device)."""
+    with tempfile.TemporaryDirectory(prefix="pmsi-fabric-") as folder, ExitStack() as stack:
+        Path(folder).chmod(0o755)  # FRR drops to a user of its own.
+        fabric = Fabric(Path(folder), stack)
+        fabric.wire()
+        fabric.start_agent()
+        for pe in (1, 2):
+            fabric.start_router(pe)
+        fabric.wait_for("the route", lambda: fabric.get(f"{TUNNEL_ENTRY}.4.{REMOTE_VTEP}") == str(VNI))
+        fabric.wait_for(
+            "the flood list", lambda: fabric.get(f"{TUNNEL_ENTRY}.6.{REMOTE_VTEP}").startswith(".1.")
+        )
+        yield fabric
+
+
+def main() -> None:
+    if os.geteuid():
+        sys.exit("this creates network namespaces, so it needs root: sudo make fabric")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    print("Starting two FRR routers, snmpd and pmsi-agent...", flush=True)
+    with suppress(KeyboardInterrupt), converged() as fabric:
+        pointer = fabric.get(f"{TUNNEL_ENTRY}.6.{REMOTE_VTEP}")
+        print(f"\nThe tunnel table, through pe1's snmpd:\n{fabric.walk()}")
+        print(f"The remote VTEP's TunnelIf is {pointer}, which is {fabric.get(pointer)}.")
+        if "--stay" in sys.argv:
+            print(f"\nTry: {sys.executable} -m pmsi_agent show routes --state-dir {fabric.folder}/state")
+            print(f"or:  ip netns exec {fabric.namespaces[1]} bridge fdb\nCtrl-C removes it all.", flush=True)
+            signal.pause()
+
+
+if __name__ == "__main__":
+    main()
