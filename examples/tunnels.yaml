@@ -9,7 +9,7 @@ tunnels:
   - {type: pimAsm, source: 192.0.2.1, group: 239.1.1.1}
   - {type: pimBidir, source: 192.0.2.1, group: 239.2.2.2}
   - {type: ingressReplication, endpoint: 192.0.2.1, label: 3001}
-  - {type: ingressReplication, id: "c0:00:02:09", vni: 10100, interface: 7}
+  - {type: ingressReplication, id: "c6:33:64:09", vni: 10100, interface: 7}
   - {type: ingressReplication, endpoint: "2001:db8::2", vni: 10200}
   - {type: ldpMp2mp, root: 192.0.2.1, lsp_id: 8, label: 3007}
   - {type: transportTunnel, source: 192.0.2.1, local_number: 9, label: 3008}

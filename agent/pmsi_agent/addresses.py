@@ -6,7 +6,7 @@ import socket
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
-from pydantic import PlainValidator
+from pydantic import BeforeValidator, PlainValidator
 
 from pmsi_agent.errors import ConfigError
 
@@ -47,7 +47,16 @@ def _network(text: object) -> Network:
 
 
 EndpointField = Annotated[Endpoint, PlainValidator(Endpoint.parse)]
-NetworkField = Annotated[Network, PlainValidator(_network)]
+
+
+def not_blank(value: object) -> object:
+    """For a key that restricts access: with its items commented out, it must not come to mean everyone."""
+    if value is None:
+        raise ValueError("has no value; list what is allowed, write [] for nothing, or remove the key")
+    return value
+
+
+AllowList = Annotated[list[Annotated[Network, PlainValidator(_network)]] | None, BeforeValidator(not_blank)]
 
 
 def is_allowed(host: str, prefixes: Sequence[Network] | None) -> bool:

@@ -119,6 +119,10 @@ def load_yaml(text: str, name: str, limits: Limits) -> object:
             builder.take(event)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if "nesting depth" in (error.problem or ""):  # libyaml's scanner can get there before us.
+            raise InputError(
+                f"{name}:{line}: nested too deeply; see limits.yaml_depth", "yaml_depth"
+            ) from None
         begun = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
         tabs = "; indent with spaces, not tabs" if "\t" in "".join(text.split("\n")[line - 1 : line]) else ""
         raise InputError(f"{name}:{line}: not valid YAML: {error.problem}{begun}{tabs}") from None

@@ -53,15 +53,15 @@ def test_devices_and_flood_lists_are_dumped_and_then_followed(machine, host):
         f"bridge fdb del {FLOOD} dev vx1 dst 192.0.2.4 port 99",
         f"bridge fdb del {FLOOD} dev vx1 dst 192.0.2.3",
     )
-    host("ip link set vx1 type vxlan local 192.0.2.5 remote 192.0.2.6")
+    host("ip link set vx1 up", "ip link set vx1 type vxlan local 192.0.2.5 remote 192.0.2.6")
     wait_for(lambda: devices(agent), {f"6.4.192.0.2.{n}": 101 for n in (4, 5, 6)})
 
     host(
-        "ip link add vx2 index 102 type vxlan id 2 local 2001:db8::1 dstport 4789",
+        "ip link add vx2 index 102 type vxlan id 2 local 2001:db8::1 remote 2001:db8::3 dstport 4789",
         f"bridge fdb append {FLOOD} dev vx2 dst 2001:db8::2",
     )
     host("ip link delete vx1")
-    wait_for(lambda: devices(agent), {f"6.16.{V6}.1": 102, f"6.16.{V6}.2": 102})
+    wait_for(lambda: devices(agent), {f"6.16.{V6}.{n}": 102 for n in (1, 2, 3)})
 
 
 def test_groups_give_pim_rows_by_their_range(machine, host):

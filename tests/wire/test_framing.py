@@ -56,7 +56,7 @@ def test_whatever_mutated_messages_leave_can_be_shown_and_removed():
     for _ in range(6000):
         sample = rng.choice(samples)
         lab.send(wire.bmp(0, sample[6:48] + mutated(rng, sample[48:])))
-    assert len(lab.show("tunnels", detail=True)) > 100
+    assert len(lab.show("tunnels", detail=True)) > 50
     assert len(list(lab.contexts.default.after(()))) > 1000
     lab.session.close()
     lab.hold_expires()

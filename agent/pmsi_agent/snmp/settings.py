@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, model_validator
 from pysnmp.entity import config as usm
 
-from pmsi_agent.addresses import EndpointField, NetworkField
+from pmsi_agent.addresses import AllowList, EndpointField, not_blank
 from pmsi_agent.errors import InputError
 from pmsi_agent.paths import ConfigPath
 from pmsi_agent.text import read_text
@@ -55,6 +55,7 @@ def secret_octets(secret: SecretStr) -> bytes:
 
 
 CommunityName = Annotated[SecretStr, _octets(1, 255)]
+RouterList = Annotated[frozenset[str] | None, BeforeValidator(not_blank)]
 DisplayString = Annotated[str, _octets(0, 255)]
 
 
@@ -64,8 +65,8 @@ class Section(BaseModel):
 
 class Community(Section):
     name: CommunityName
-    allow: list[NetworkField] | None = None
-    routers: frozenset[str] | None = None
+    allow: AllowList = None
+    routers: RouterList = None
 
 
 class User(Section):
@@ -76,7 +77,7 @@ class User(Section):
     priv: Annotated[str, BeforeValidator(partial(protocol_name, PRIV_PROTOCOLS))] = "AES"
     priv_key: SecretStr | None = None
     priv_key_file: ConfigPath | None = None
-    routers: frozenset[str] | None = None
+    routers: RouterList = None
 
     @model_validator(mode="after")
     def _read_keys(self) -> Self:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, IPvAnyAddress, field_validator
 
-from pmsi_agent.addresses import EndpointField, NetworkField, bind, is_allowed
+from pmsi_agent.addresses import AllowList, EndpointField, bind, is_allowed
 from pmsi_agent.sources.feed import StoreFeed, agent_side
 from pmsi_agent.sources.interface import Feed
 from pmsi_agent.sources.names import Identity, require_name
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 class BmpSource(RouterSource):
     listen: EndpointField
-    allow: list[NetworkField] | None = None
+    allow: AllowList = None
     names: dict[IPvAnyAddress, Annotated[str, AfterValidator(require_name)]] = {}  # noqa: RUF012
 
     @field_validator("names")

@@ -17,8 +17,8 @@ _FLOOD_MAC = "00:00:00:00:00:00"
 @dataclass
 class _Device:
     local: str | None = None
-    remote: str | None = None
     vni: int | None = None
+    # The kernel lists the default remote as one of these too.
     # Entries that differ only in port, outgoing interface or local VNI share a target.
     entries: dict[Target, set[tuple[object, ...]]] = field(default_factory=dict)
 
@@ -26,7 +26,7 @@ class _Device:
         return self.entries.keys() | self.own_targets()
 
     def own_targets(self) -> set[Target]:
-        return {(address, self.vni) for address in (self.local, self.remote) if address}
+        return {(self.local, self.vni)} if self.local else set()
 
 
 def _address(attributes: Any, *names: str) -> str | None:
@@ -76,13 +76,12 @@ class Vxlans:
             return {}
         data = message.get_nested("IFLA_LINKINFO", "IFLA_INFO_DATA")
         local = _address(data, "IFLA_VXLAN_LOCAL", "IFLA_VXLAN_LOCAL6")
-        remote = _address(data, "IFLA_VXLAN_GROUP", "IFLA_VXLAN_GROUP6")
         vni = data.get_attr("IFLA_VXLAN_ID") or None
         device = self._devices.setdefault(if_index, _Device())
-        if (device.local, device.remote, device.vni) == (local, remote, vni):
+        if (device.local, device.vni) == (local, vni):
             return {}
         before = device.targets()
-        device.local, device.remote, device.vni = local, remote, vni
+        device.local, device.vni = local, vni
         return self._changes(if_index, before | device.targets())
 
     def _entry(self, message: Any, exists: bool) -> Changes:

@@ -45,7 +45,7 @@ def _is_bgp_at(data: bytes, at: int, certain: bool, ended: bool) -> bool:
     if end < at + bgp.HEADER_SIZE or end > len(data):
         return False
     if len(following) < bgp.HEADER_SIZE:
-        opens_stream = at == 0 and data[18] == bgp.OPEN
+        opens_stream = at == 0 and data[18] == bgp.OPEN and not following
         return bgp.MARKER.startswith(following[:16]) and (certain or ended or opens_stream)
     return following.startswith(bgp.MARKER) and not following[18] == data[at + 18] == bgp.OPEN
 
