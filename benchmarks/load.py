@@ -24,10 +24,10 @@ def _router(agent: rig.Agent) -> Iterator[socket.socket]:
         yield sock
 
 
-def _seconds(sock: socket.socket, stream: bytes, done: Callable[[], bool], interval: float = 0.01) -> float:
+def _seconds(sock: socket.socket, stream: bytes, done: Callable[[], bool]) -> float:
     started = time.perf_counter()
     sock.sendall(stream)
-    rig.wait_until(done, interval)
+    rig.wait_until(done)
     return time.perf_counter() - started
 
 
@@ -35,7 +35,28 @@ def _into_agent(agent: rig.Agent, sock: socket.socket, stream: bytes, routes_aft
     return _seconds(sock, stream, lambda: agent.holds(rig.BMP_ROUTES, routes_after))
 
 
-def _into_speaker(port: int, stream: bytes, count: Callable[[], int]) -> float:
+def _until_idle(pid: int, sock: socket.socket, stream: bytes, count: Callable[[], int]) -> float:
+    """Asking a speaker for its count slows it, so it is asked only once it has stopped using the CPU.
+    The time is that of its last work."""
+
+    def cpu_ticks() -> int:
+        return sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15]))
+
+    started = time.perf_counter()
+    sock.sendall(stream)
+    for _ in range(20):
+        worked = time.perf_counter()
+        while time.perf_counter() < worked + 0.3:
+            before = cpu_ticks()
+            time.sleep(0.04)
+            if cpu_ticks() - before > 1:
+                worked = time.perf_counter()
+        if count() == ROUTES:
+            return worked - started
+    raise TimeoutError("the speaker did not accept every route")
+
+
+def _into_speaker(pid: int, port: int, stream: bytes, count: Callable[[], int]) -> float:
     """Be the speaker's iBGP peer, and time it from the first UPDATE until it has them all."""
     for _ in range(100):
         with suppress(ConnectionError), socket.socket() as sock:
@@ -46,7 +67,7 @@ def _into_speaker(port: int, stream: bytes, count: Callable[[], int]) -> float:
             while routes.KEEPALIVE not in heard and (piece := sock.recv(4096)):
                 heard += piece
             if routes.KEEPALIVE in heard:
-                return _seconds(sock, stream, lambda: count() == ROUTES, interval=0.1)
+                return _until_idle(pid, sock, stream, count)
         time.sleep(0.3)
     raise TimeoutError("the speaker never opened a session")
 
@@ -73,8 +94,8 @@ def _gobgp(folder: Path, stream: bytes) -> float:
 
     with rig.running(
         folder, "gobgpd", "-t", "json", "-f", config, f"--api-hosts=127.0.0.1:{api}", "--pprof-disable"
-    ):
-        return _into_speaker(port, stream, count)
+    ) as speaker:
+        return _into_speaker(speaker.pid, port, stream, count)
 
 
 def _frr(folder: Path, stream: bytes) -> float:
@@ -91,8 +112,8 @@ def _frr(folder: Path, stream: bytes) -> float:
         return int(json.loads(summary)["peers"]["127.0.0.2"]["pfxRcd"])
 
     paths = ("-f", config, "-i", folder / "bgpd.pid", "--vty_socket", folder)
-    with rig.running(folder, "bgpd", "-Z", "-S", "-P", 0, "-l", "127.0.0.1", "-p", port, *paths):
-        return _into_speaker(port, stream, count)
+    with rig.running(folder, "bgpd", "-Z", "-S", "-P", 0, "-l", "127.0.0.1", "-p", port, *paths) as speaker:
+        return _into_speaker(speaker.pid, port, stream, count)
 
 
 def ingest(folder: Path) -> None:

@@ -15,7 +15,7 @@ from tests.support.snmp import agent_for, request, response
 
 ENTRY = (1, 3, 6, 1, 2, 1, 245, 1, 1, 1)
 LABELS = (1, 3, 6, 1, 4, 1, 8072, 9999, 9999, 246, 1, 2, 1, 5)
-END = (2, 0)
+END = (1, 39)
 HOST = "127.0.0.1"
 NO_OBJECT, NO_INSTANCE, END_OF_VIEW = (0x80, None), (0x81, None), (0x82, None)
 
@@ -32,6 +32,8 @@ LAB = Lab(
     wire.announce(wire.imet(98), wire.pta("10.0.0.255", 128)),
     wire.announce(wire.imet(99), wire.pta(bytes(500), 0, tunnel_type=11)),
 )
+# The engine's clock and counters never read the same twice, so they are kept out of this agent's view.
+LAB.contexts.include = lambda nodes: None
 AGENT = agent_for(LAB)
 INDEXES = {(6, len(ip_address(a).packed), *ip_address(a).packed): label for a, label in TUNNELS.items()}
 MODEL = sorted(
@@ -41,12 +43,11 @@ MODEL = sorted(
 )
 # Beyond the standard table the model is one full walk, which every other way in must agree with.
 EVERYTHING = list(LAB.contexts.default.after(()))
-STEADY = [binding for binding in EVERYTHING if ENTRY < binding[0] < (1, 3, 6, 1, 6)]
 
 arcs = st.lists(st.sampled_from([0, 1, 3, 4, 6, 10, 16, 127, 128, 255, 256, 2**32 - 1]), max_size=3)
 near_a_cell = st.builds(
     lambda binding, cut, tail: (*binding[0][: max(len(binding[0]) - cut, 7)], *tail),
-    st.sampled_from(MODEL) | st.sampled_from([b for b in STEADY if b[0] < (*LABELS, 99)]),
+    st.sampled_from(MODEL) | st.sampled_from([b for b in EVERYTHING if b[0] < (*LABELS, 99)]),
     st.integers(0, 9),
     arcs,
 )
@@ -54,7 +55,7 @@ names = st.lists(near_a_cell | st.just(END), max_size=4)
 
 
 def successor(name):
-    return next((binding for binding in STEADY if binding[0] > name), (name, END_OF_VIEW))
+    return next((binding for binding in EVERYTHING if binding[0] > name), (name, END_OF_VIEW))
 
 
 def both_ways(datagram):
@@ -64,7 +65,7 @@ def both_ways(datagram):
 
 
 def test_a_full_walk_is_the_model_in_order_within_the_longest_oid():
-    assert STEADY[: len(MODEL)] == MODEL
+    assert EVERYTHING[: len(MODEL)] == MODEL
     oids = [oid for oid, _ in EVERYTHING]
     assert oids == sorted(set(oids))
     assert max(map(len, oids)) <= 128
@@ -90,7 +91,11 @@ def test_get_tells_no_such_object_from_no_such_instance(asked):
             in_column = name[len(ENTRY) : len(ENTRY) + 1] in [(3,), (4,), (5,), (6,)]
             assert value == dict(MODEL).get(name, NO_INSTANCE if in_column else NO_OBJECT)
         else:
-            assert value == dict(STEADY)[name] if name in dict(STEADY) else value in (NO_OBJECT, NO_INSTANCE)
+            assert (
+                value == dict(EVERYTHING)[name]
+                if name in dict(EVERYTHING)
+                else value in (NO_OBJECT, NO_INSTANCE)
+            )
 
 
 @settings(max_examples=200)
@@ -162,11 +167,7 @@ def test_mutated_packets_get_no_more_from_the_lane_than_from_pysnmp():
             # Only the clock and the counters may differ.
             for ours, theirs in zip(response(by_lane)[2], response(by_engine)[2], strict=True):
                 assert ours == theirs or (ours[0] == theirs[0] and ours[1][0] in (0x41, 0x43))
-            assert (
-                by_lane == by_engine
-                or response(by_lane)[2][0][0] < ENTRY
-                or response(by_lane)[2][-1][0] > (1, 3, 6, 1, 6)
-            )
+            assert response(by_lane)[:2] == response(by_engine)[:2]
             answered += 1
     assert answered > 500
 

@@ -123,10 +123,11 @@ def test_a_user_with_no_privacy_key_reads_at_auth_no_priv(agent):
     assert agent.get(SYS_NAME, auth=v3("plain", level="authNoPriv")) == '"collector"'
 
 
-def test_another_engines_id_is_reported_as_unknown(agent):
-    assert (
-        "Unknown engine ID" in agent.snmp("snmpget", SYS_NAME, auth=(*v3(), "-e", "0x8000000005aabb")).stderr
-    )
+def test_another_engines_id_is_reported_as_that_and_not_as_an_unknown_user(agent):
+    counters = [f".1.3.6.1.6.3.15.1.1.{n}.0" for n in (3, 4)]
+    users, engines = (int(agent.get(oid)) for oid in counters)
+    assert agent.get(SYS_NAME, auth=(*v3(), *NO_WAIT, "-e", "0x8000000005aabb")) == ""
+    assert [int(agent.get(oid)) for oid in counters] == [users, engines + 1]
 
 
 def test_a_community_is_limited_by_source_and_refusals_are_counted(agent):

@@ -8,7 +8,7 @@ from pmsi_agent.errors import InputError
 from pmsi_agent.sources.replay import Progress, ReplaySource
 from pmsi_agent.sources.supervisor import Configured, Supervisor
 from tests.support import wire
-from tests.support.captures import FIN, LINKS, ROUTER, STATION, packet, packets, pcap, pcapng
+from tests.support.captures import FIN, LINKS, ROUTER, STATION, SYN, packet, packets, pcap, pcapng
 from tests.support.lab import Lab
 from tests.support.samples import EXPECTED, assert_expected, stream
 from tests.support.wire import imet, initiation, pta, reach, vtep
@@ -58,6 +58,12 @@ def test_reordering_retransmission_overlap_and_wrapping_sequence_numbers(replay)
     data += data[::2] + packets(FOUR, 55, first=2**32 - 200)[1:]
     random.Random(5).shuffle(data)
     lab = replay(pcap([syn, *data, syn]))
+    assert (list(lab.labels()), lab.warning) == (ADDRESSES, "")
+
+
+@pytest.mark.parametrize("syn_counts", [True, False])
+def test_data_on_the_syn_as_fast_open_sends_it_and_as_tools_write_it(replay, syn_counts):
+    lab = replay(pcap([packet(FOUR[:50], 1, flags=SYN), packet(FOUR[50:], 51 + syn_counts)]))
     assert (list(lab.labels()), lab.warning) == (ADDRESSES, "")
 
 

@@ -1,6 +1,7 @@
 """The extended communities that bear on a PMSI route. Each function takes the attribute's raw value."""
 
 import struct
+from functools import lru_cache
 
 from pmsi_agent.pmsi.identifiers import address_text
 
@@ -18,10 +19,11 @@ def _each(communities: bytes, size: int = 8) -> list[bytes]:
     return [communities[at : at + size] for at in range(0, len(communities), size)]
 
 
+@lru_cache(maxsize=4096)  # All the routes of one VPN tend to have the same communities.
 def signalling(communities: bytes) -> tuple[bytes | None, int | None, bool]:
     """The additional flags, the label space's label, and whether the encapsulation carries a VNI.
 
-    One pass for all three, as it runs for every UPDATE. Of repeated communities the first counts.
+    Of repeated communities the first counts.
     """
     additional_flags = label_space = None
     carries_vni = False

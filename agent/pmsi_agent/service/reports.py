@@ -185,7 +185,7 @@ def status(store: Store, agent: dict[str, Any]) -> Iterator[Step]:
             "tunnels": len(store.table.routes.lowest),
             "rows": len(store.table.standard),
             "routes": sum(source.routes for source in store.sources.values()),
-            "findings": {code.text: count for code, count in (+store.tally.standing).items()},
+            "findings": {code.text: count for code, count in sorted((+store.tally.standing).items())},
             "refusals": dict(store.refusals),
         },
     )

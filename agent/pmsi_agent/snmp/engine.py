@@ -1,5 +1,6 @@
 """pysnmp as a function from a datagram to its reply. It handles v1, v3, and whatever the lane leaves."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from pysnmp.proto import rfc1905
 from pysnmp.proto.error import StatusInformation
 from pysnmp.proto.secmod.cache import Cache
 
+from pmsi_agent.logs import BoundedLog
 from pmsi_agent.oid import is_valid
 from pmsi_agent.snmp import ber, operations
 from pmsi_agent.snmp.access import AUTH_NO_PRIV, AUTH_PRIV, Access
@@ -29,6 +31,8 @@ _V3_ENVELOPE = 200  # The most that header and USM parameters take.
 _SCOPED_PDU_OVERHEAD = 36  # Besides the engine ID, the context name and the bindings.
 
 Answer = tuple[int, int, bytes]  # Error status, error index, encoded list of bindings.
+
+_log = BoundedLog(__name__)
 
 
 class _Pdu(univ.Sequence):  # type: ignore[misc]
@@ -83,12 +87,14 @@ class Engine:
             on_overflow,
         )
         self._outbox = _Outbox()
-        self.pysnmp = engine = SnmpEngine(maxMessageSize=reply_size)
+        self.pysnmp = engine = SnmpEngine()
+        # Without its range, in which pysnmp's own arithmetic on it fails for sizes below 612.
+        instance(engine, "SNMP-FRAMEWORK-MIB", "snmpEngineMaxMessageSize").syntax = univ.Integer(reply_size)
         engine.transport_dispatcher = self._outbox
         secure(engine, access, users, *identity)
         for context_engine_id in (engine.snmpEngineID, univ.OctetString(b"")):
             kinds = [kind.tagSet for kind in _REQUESTS]
-            engine.message_dispatcher.register_context_engine_id(context_engine_id, kinds, self._respond)
+            engine.message_dispatcher.register_context_engine_id(context_engine_id, kinds, self._on_request)
 
     def answer(self, datagram: bytes, host: str) -> bytes | None:
         engine = self.pysnmp
@@ -108,6 +114,12 @@ class Engine:
         security = USM, univ.OctetString(user.name.encode()), AUTH_PRIV if user.priv_key else AUTH_NO_PRIV
         self.pysnmp.message_dispatcher.send_pdu(self.pysnmp, _UDP, "", 3, *security, None, b"", 1, pdu, False)
         return self._outbox.take()
+
+    def _on_request(self, engine: Any, *request: Any) -> None:
+        try:
+            self._respond(engine, *request)
+        except Exception as error:  # Our own fault, which must not be counted as the sender's.
+            _log.write(logging.ERROR, "a request could not be answered", error)
 
     def _respond(self, engine: Any, *request: Any) -> None:
         """The command responder (RFC 3413 §3.2)."""

@@ -24,16 +24,18 @@ class Intake:
         if self._share_of_log.allows():
             self._feed.log.warning(f"{self._feed.health.name}: {line}")
 
+    def route_refused(self) -> None:
+        most = self._store.limits.routes_per_router
+        self.error(
+            f"a route was refused: already {most}; raise limits.routes_per_router", "routes_per_router"
+        )
+
     def apply(self, rib: Rib, update: bgp.Update) -> None:
         for key in update.withdrawn:
             self._store.withdraw(rib, key)
         for key in update.announced:
             if not self._store.announce(rib, key, update.advert):
-                most = self._store.limits.routes_per_router
-                self.error(
-                    f"a route was refused: already {most}; raise limits.routes_per_router",
-                    "routes_per_router",
-                )
+                self.route_refused()
         if update.problem:
             self.error(f"peer {rib.peer}: {update.problem}")
         if update.unexpected_form and rib.id not in self._noted:

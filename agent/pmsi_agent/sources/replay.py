@@ -68,6 +68,7 @@ class _Flow:
     stream: MessageStream
     session: Session | None = None
     gaps: int = 0
+    follows_syn_data: bool = False
     closing: bool = False
 
 
@@ -160,6 +161,9 @@ class _Replay:
             stream = MessageStream(self._store.limits.message_size)
             flow = self._flows[direction] = _Flow(direction, Reassembler(sequence), stream)
         if segment.payload or segment.is_fin:
+            if flow.follows_syn_data and not segment.is_syn:
+                flow.tcp.renumber(sequence)
+            flow.follows_syn_data = segment.is_syn
             yield from self._pieces(flow, flow.tcp.add(sequence, segment.payload))
         flow.closing |= segment.is_fin or segment.is_reset
         if flow.closing and flow.tcp.is_complete:

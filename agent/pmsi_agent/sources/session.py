@@ -1,8 +1,8 @@
 """One BMP session, live or replayed: messages in, changes to the store out. No sockets, no timers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
@@ -16,11 +16,13 @@ from pmsi_agent.sources.roster import RosterFullError, Seat
 from pmsi_agent.store.holders import Generation, Rib, Router
 from pmsi_agent.wire import bgp, bmp
 from pmsi_agent.wire.bmp import BODY_AT, PEER_AND_VIEW, Peer, RibView
+from pmsi_agent.wire.shapes import Shape, shape_of
 
 Stale = list[tuple[Rib, Generation]]
 
 _OUTBOUND = (RibView.ADJ_OUT_PRE, RibView.ADJ_OUT_POST)
 _MOST_CACHED_HEADERS = 100_000
+_MOST_SHAPES = 16
 
 
 class RouterSource(Source):
@@ -41,9 +43,17 @@ class RouterSource(Source):
 class _PeerState:
     """The families that have path identifiers, in each direction."""
 
-    inbound: set[int] = field(default_factory=set)
-    outbound: set[int] = field(default_factory=set)
+    inbound: frozenset[int] = frozenset()
+    outbound: frozenset[int] = frozenset()
     table_name: str = ""
+
+
+class _Target(NamedTuple):
+    """What a per-peer header stands for. A view that is not wanted has no RIB."""
+
+    rib: Rib | None
+    path_ids: frozenset[int]
+    shapes: dict[int, Shape]  # By the message's size.
 
 
 class Session:
@@ -65,7 +75,7 @@ class Session:
         self._may_unseat = True
         self._peers: dict[Peer, _PeerState] = {}
         self._ribs: dict[tuple[Peer, RibView], Rib] = {}
-        self._targets: dict[bytes, tuple[Rib, set[int]] | None] = {}  # By per-peer header.
+        self._targets: dict[bytes, _Target] = {}  # By per-peer header.
 
     @property
     def is_idle(self) -> bool:
@@ -93,22 +103,35 @@ class Session:
 
     def _route_monitoring(self, message: bytes) -> None:
         header = message[PEER_AND_VIEW]
-        target = self._targets[header] if header in self._targets else self._find_target(message)
-        if target and (update := bgp.decode_update(message, target[1], BODY_AT)):
-            self.intake.apply(target[0], update)
+        target = self._targets.get(header) or self._find_target(message)
+        rib, path_ids, shapes = target
+        if rib is None:
+            return
+        shape = shapes.get(len(message))
+        if shape and (route := shape.read(message, BODY_AT)):
+            if not self._store.announce(rib, route[0], route[1]):
+                self.intake.route_refused()
+        elif update := bgp.decode_update(message[BODY_AT:], path_ids):
+            self.intake.apply(rib, update)
+            if (
+                not shape
+                and len(shapes) < _MOST_SHAPES
+                and (shape := shape_of(message[BODY_AT:], path_ids, update))
+            ):
+                shapes[len(message)] = shape
 
-    def _find_target(self, message: bytes) -> tuple[Rib, set[int]] | None:
+    def _find_target(self, message: bytes) -> _Target:
         """No Peer Up is needed: FRR sends none for its own routes, and GoBGP none for its Loc-RIB."""
         peer, view = bmp.peer_and_view(message)
         router = self._take_seat(peer.address if peer.is_loc_rib else None)
         state = self._state_of(peer)
+        target = _Target(None, frozenset(), {})
         if state is None:
-            return None
-        target = None
+            return target
         if self._options.wants(peer, view):
             rib = self._ribs[peer, view] = self._store.rib(self._feed.health, router, peer, view)
             rib.table_name = state.table_name
-            target = rib, state.outbound if view in _OUTBOUND else state.inbound
+            target = _Target(rib, state.outbound if view in _OUTBOUND else state.inbound, {})
         if len(self._targets) >= _MOST_CACHED_HEADERS:
             self._targets.clear()
         self._targets[message[PEER_AND_VIEW]] = target
@@ -132,12 +155,11 @@ class Session:
         if state := self._state_of(peer):
             state.table_name = table_name
             if peer.is_loc_rib:  # RFC 9069 §5.2: the capability counts whatever its direction.
-                state.inbound -= sent.families
-                state.inbound |= sent.add_path.keys()
+                state.inbound = state.inbound - sent.families | frozenset(sent.add_path)
             else:
-                for families, ends in ((state.inbound, (received, sent)), (state.outbound, (sent, received))):
-                    families.clear()  # In place: `_targets` refers to these sets.
-                    families |= bgp.families_with_path_ids(*ends)
+                state.inbound = bgp.families_with_path_ids(received, sent)
+                state.outbound = bgp.families_with_path_ids(sent, received)
+            self._targets.clear()
 
     def _peer_down(self, message: bytes) -> None:
         """Covers all views of the peer (RFC 8671 §6.3), and what an earlier connection left of them."""

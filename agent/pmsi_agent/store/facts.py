@@ -47,7 +47,7 @@ def tunnel_facts(table: Table, index: bytes) -> Facts:
         "reason": reason_text(Code(fault)) if fault else None,
         "pointer": dotted(pointer) if pointer else None,
         "interface": table.interface(index),
-        "route_count": table.routes.count(index),
+        "route_count": table.route_count(index),
         "label_count": table.label_count(index),
     }
 

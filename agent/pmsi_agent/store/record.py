@@ -9,6 +9,7 @@ grow with the table. Only this module knows the layout.
 
 import marshal
 import struct
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from pmsi_agent.pmsi.advert import LIR, LIR_PF, Advert
@@ -34,9 +35,11 @@ class Stored(NamedTuple):
 
 def pack(advert: Advert, rib_id: int, key: bytes) -> tuple[bytes, Record]:
     """The tunnel's index and the record."""
-    (tunnel_type, identifier, label, flags, additional, is_vni, space, context, fault) = advert[:9]
-    next_hop, communities, communities6, signalled, pointer, interface = advert[9:]
-    index = index_of(tunnel_type, identifier)
+    kind, identifier, label, flags, more_flags, is_vni, space, context, fault, hop, communities, *rest = (
+        advert
+    )
+    communities6, signalled, pointer, interface = rest
+    index = index_of(kind, identifier)
     lir = flags & LIR
     if flags & _LEAF_FLAGS == LIR_PF and key[0] != Family.ENTRY:
         lir = route_of(key).is_wildcard  # RFC 8534 §2: then it is processed as if both were set.
@@ -44,12 +47,12 @@ def pack(advert: Advert, rib_id: int, key: bytes) -> tuple[bytes, Record]:
     if fault or communities6 or pointer or interface:
         rare = marshal.dumps((identifier if fault else None, communities6, pointer, interface), 2)
     plain = not (rare or space or flags & _LEAF_FLAGS or is_selective(key))
+    rank = label if signalled else label | _UNSIGNALLED
     head = _HEAD.pack(
-        label if signalled else label | _UNSIGNALLED,
-        *(flags, additional, lir, is_vni, space, context, fault, plain),
-        *(rib_id, len(key), len(next_hop), len(communities)),
-    )
-    return index, b"".join((index, head, key, next_hop, communities, rare))
+        rank, flags, more_flags, lir, is_vni, space, context, fault, plain,
+        rib_id, len(key), len(hop), len(communities),
+    )  # fmt: skip
+    return index, b"".join((index, head, key, hop, communities, rare))
 
 
 def unpack(record: Record) -> Stored:
@@ -122,6 +125,6 @@ def label_group(record: Record) -> tuple[int, bool, int, int]:
     return rank % _UNSIGNALLED, is_vni, space, context
 
 
-def count_labels(index: bytes, records: list[Record]) -> int:
+def count_labels(index: bytes, records: Iterable[Record]) -> int:
     start, end = len(index) + 1, len(index) + 4
     return len({record[start:end] for record in records} - {bytes(3)})

@@ -109,7 +109,7 @@ class Rules:
         mixed = all(group in counts for counts in self._spaces.values())
         if mixed and group not in self._withheld:
             self._withheld[group] = set()
-            for record in self._tables[-1].routes.entries(group[0]):
+            for record in list(self._tables[-1].routes.entries(group[0])):
                 route = unpack(record)
                 if route.key[0] != Family.ENTRY and originator_of(route) == group[1]:
                     self._enforce(record, route, False)

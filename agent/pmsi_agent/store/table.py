@@ -62,26 +62,28 @@ class Table:
         """Pointers are ranked apart from labels: any source may supply them, whichever supplies the row."""
         change = Ranking.add if present else Ranking.remove
         if advert.pointer:
-            change(self._pointers, index, index + struct.pack(f"!{len(advert.pointer)}I", *advert.pointer))
+            change(self._pointers, index, struct.pack(f"!{len(advert.pointer)}I", *advert.pointer))
         if advert.interface:
-            change(self._interfaces, index, index + advert.interface.to_bytes(4))
+            change(self._interfaces, index, advert.interface.to_bytes(4))
 
     def pointer(self, index: bytes) -> Oid | None:
         entry = self._pointers.lowest.get(index)
-        return struct.unpack_from(f"!{(len(entry) - len(index)) // 4}I", entry, len(index)) if entry else None
+        return struct.unpack(f"!{len(entry) // 4}I", entry) if entry else None
 
     def interface(self, index: bytes) -> int | None:
         entry = self._interfaces.lowest.get(index)
-        return int.from_bytes(entry[-4:]) if entry else None
+        return int.from_bytes(entry) if entry else None
 
     def indexes(self, start: bytes = b"") -> Iterator[bytes]:
         """Every tunnel from `start` on. The table must not change while this is read."""
         return iter(heapq.merge(self.standard.irange(start), self.outside.irange(start)))
 
     def _has_label(self, index: bytes) -> bool:
-        if records.has_label(self.routes.lowest[index]):
-            return True
-        return any(self.routes.first(prefix, at) for prefix, at in records.label_prefixes(index, 1))
+        entries = self.routes.entries(index)
+        return records.has_label(entries[0]) or records.has_label(entries[-1]) or any(self.labels(index))
+
+    def route_count(self, index: bytes) -> int:
+        return len(self.routes.entries(index))
 
     def label_count(self, index: bytes) -> int:
         """Counted when first asked for, so that loading routes does not pay for it."""
@@ -95,7 +97,10 @@ class Table:
             return
         size = len(index) + records.LABEL_GROUP_SIZE
         sides = [
-            ((records.label_group(first), count) for first, count in self.routes.groups(prefix, at, size))
+            (
+                (records.label_group(first), count)
+                for first, count in self.routes.groups(index, prefix, at, size)
+            )
             for prefix, at in records.label_prefixes(index, max(start, 1))
         ]
         merged = heapq.merge(*sides, key=lambda group: group[0][0])

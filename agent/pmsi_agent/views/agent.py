@@ -53,7 +53,7 @@ def _tunnels(module: Module, table: Table) -> list[Column]:
         "pmsiAgentTunnelInStandardTables": lambda record: truth[
             "true" if fits_mib(index_in(record)) else "false"
         ],
-        "pmsiAgentTunnelRoutes": lambda record: table.routes.count(index_in(record)),
+        "pmsiAgentTunnelRoutes": lambda record: table.route_count(index_in(record)),
         "pmsiAgentTunnelLabels": lambda record: table.label_count(index_in(record)),
     }
     return OctetRows(table.indexes, table.routes.lowest.get).columns(module, readers)

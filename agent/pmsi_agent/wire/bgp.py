@@ -12,8 +12,8 @@ HEADER_SIZE = 19
 OPEN, UPDATE, NOTIFICATION = 1, 2, 3
 RECEIVE, SEND = 1, 2  # The bits of ADD-PATH's Send/Receive field, RFC 7911 §4
 
-_MP_REACH, _MP_UNREACH, _COMMUNITIES, _PMSI_TUNNEL, _COMMUNITIES6 = 14, 15, 16, 22, 25
-_WANTED = frozenset({_MP_REACH, _MP_UNREACH, _COMMUNITIES, _PMSI_TUNNEL, _COMMUNITIES6})
+MP_REACH, MP_UNREACH, COMMUNITIES, PMSI_TUNNEL, COMMUNITIES6 = 14, 15, 16, 22, 25
+WANTED = frozenset({MP_REACH, MP_UNREACH, COMMUNITIES, PMSI_TUNNEL, COMMUNITIES6})
 _EXTENDED_LENGTH = 0x10
 _CAPABILITIES, _MULTIPROTOCOL, _ADD_PATH = 2, 1, 69
 _EVPN = Family.EVPN
@@ -78,55 +78,59 @@ def families_with_path_ids(sender: Open, receiver: Open) -> frozenset[int]:
     )
 
 
-def _attributes(data: bytes, at: int) -> dict[int, bytes]:
-    """The wanted path attributes of the UPDATE that fills `data` from `at`."""
-    size = len(data)
-    if size < at + 23 or data[at : at + 19] != b"%b%c%c\2" % (MARKER, *divmod((size - at) & 0xFFFF, 256)):
+def attribute_spans(message: bytes) -> Iterator[tuple[int, int, int]]:
+    """The type code of each path attribute of an UPDATE, and where its value begins and ends."""
+    size = len(message)
+    if message_length(message) != size or message[18] != UPDATE:
         raise DecodeError("this is not one whole BGP UPDATE")
-    found: dict[int, bytes] = {}
     try:
-        at += 21 + (data[at + 19] << 8 | data[at + 20])
-        end = at + 2 + (data[at] << 8 | data[at + 1])
-        at += 2
-        while at < end:
-            code = data[at + 1]
-            if data[at] & _EXTENDED_LENGTH:
+        at = 23 + (message[19] << 8 | message[20])
+        end = at + (message[at - 2] << 8 | message[at - 1])
+        while at < end <= size:
+            code = message[at + 1]
+            if message[at] & _EXTENDED_LENGTH:
                 start = at + 4
-                at = start + (data[at + 2] << 8 | data[at + 3])
+                at = start + (message[at + 2] << 8 | message[at + 3])
             else:
                 start = at + 3
-                at = start + data[at + 2]
-            if code in _WANTED:
-                if code not in found:  # RFC 7606 §3(g): of repeated attributes the first counts.
-                    found[code] = data[start:at]
-                elif code <= _MP_UNREACH:
-                    raise DecodeError("MP_REACH_NLRI or MP_UNREACH_NLRI appears twice")
+                at = start + message[at + 2]
+            yield code, start, at
     except IndexError:
         raise DecodeError("a length runs past the end of the UPDATE") from None
-    if at != end or end > size:
-        raise DecodeError("an attribute runs past the end of the path attributes")
+    if at != end:
+        raise DecodeError("the path attributes do not add up to their stated length")
+
+
+def _attributes(message: bytes) -> dict[int, bytes]:
+    found: dict[int, bytes] = {}
+    for code, start, end in attribute_spans(message):
+        if code in WANTED:
+            if code not in found:  # RFC 7606 §3(g): of repeated attributes the first counts.
+                found[code] = message[start:end]
+            elif code in (MP_REACH, MP_UNREACH):
+                raise DecodeError("MP_REACH_NLRI or MP_UNREACH_NLRI appears twice")
     return found
 
 
-def decode_update(data: bytes, path_ids: Container[int], at: int = 0) -> Update | None:
+def decode_update(message: bytes, path_ids: Container[int]) -> Update | None:
     """The PMSI routes of an UPDATE, or None if it has none. `path_ids` holds families with ADD-PATH."""
-    found = _attributes(data, at)
+    found = _attributes(message)
     withdrawn: list[bytes] = []
     announced: list[bytes] = []
     advert, unexpected, problem = None, False, ""
-    if (value := found.get(_MP_UNREACH)) and (family := BY_AFI_SAFI.get(value[:3])):
+    if (value := found.get(MP_UNREACH)) and (family := BY_AFI_SAFI.get(value[:3])):
         withdrawn, had_ids = route_keys(family, value[3:], family in path_ids)
         unexpected = had_ids != (family in path_ids)
-    if (value := found.get(_MP_REACH)) and (family := BY_AFI_SAFI.get(value[:3])):
+    if (value := found.get(MP_REACH)) and (family := BY_AFI_SAFI.get(value[:3])):
         if len(value) < 5 or len(value) < 5 + value[3]:
             raise DecodeError("MP_REACH_NLRI ends inside its next hop")
         announced, had_ids = route_keys(family, value[5 + value[3] :], family in path_ids)
         unexpected |= had_ids != (family in path_ids)
-        communities, communities6 = found.get(_COMMUNITIES, b""), found.get(_COMMUNITIES6, b"")
+        communities, communities6 = found.get(COMMUNITIES, b""), found.get(COMMUNITIES6, b"")
         if announced and (len(communities) % 8 or len(communities6) % 20):  # RFC 7606 §7.14 and §7.15
             withdrawn, announced = withdrawn + announced, []
             problem = "extended communities have a wrong length, so the routes count as withdrawn"
-        elif announced and _PMSI_TUNNEL in found:
+        elif announced and PMSI_TUNNEL in found:
             next_hop = value[4 : 4 + value[3]]
-            advert = read_attribute(found[_PMSI_TUNNEL], family == _EVPN, next_hop, communities, communities6)
+            advert = read_attribute(found[PMSI_TUNNEL], family == _EVPN, next_hop, communities, communities6)
     return Update(withdrawn, announced, advert, unexpected, problem) if withdrawn or announced else None

@@ -3,8 +3,6 @@
 from pmsi_agent.pmsi.routes import DECODERS, NO_PATH_ID, DecodeError, Family
 
 _VPLS = Family.VPLS
-_EVPN = Family.EVPN
-_IMET_IPV4 = b"\x03\x11"
 
 
 def _vpls_identity(nlri: bytes) -> bytes:
@@ -31,9 +29,7 @@ def _split(family: int, data: bytes, path_ids: bool) -> list[bytes]:
             raise DecodeError("a route runs past the end of the NLRI field")
         if first not in decoders:
             continue
-        # Decoding proves a route well formed. The commonest needs no more proof than its two lengths.
-        if not (family == _EVPN and nlri[:2] == _IMET_IPV4 and nlri[14] == 32):
-            decoders[first](nlri[2:])
+        decoders[first](nlri[2:])  # Only to prove it well formed.
         keys.append(b"%c%b%b" % (family, path_id, _vpls_identity(nlri) if family == _VPLS else nlri))
     return keys
 

@@ -26,6 +26,12 @@ class Reassembler:
         self._waiting_size += len(payload)
         return self._deliver(_MOST_WAITING)
 
+    def renumber(self, sequence: int) -> None:
+        """Captures that tools assemble put data on the SYN, and do not count the SYN's own number.
+        Call this with the segment that follows such a SYN."""
+        if (self._next - sequence) % _WRAP == 1:
+            self._next -= 1
+
     def finish(self) -> Iterator[bytes | None]:
         return self._deliver(-1)
 

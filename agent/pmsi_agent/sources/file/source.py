@@ -2,8 +2,11 @@
 
 import asyncio
 import fcntl
+import gc
 import os
 import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from pmsi_agent.errors import InputError
@@ -14,6 +17,7 @@ from pmsi_agent.sources.interface import Feed, Source
 
 _POLL = 0.2  # Seconds. Unlike inotify, stat sees through swapped symlinks and works on network mounts.
 _MOST_LINES_LOGGED = 20
+_GC_THRESHOLDS = gc.get_threshold()
 
 Signature = tuple[int, ...]
 
@@ -41,6 +45,17 @@ def _is_being_written(path: Path) -> bool:
     return False
 
 
+@contextmanager
+def _no_full_collections() -> Iterator[None]:
+    """A large file is many objects that all live until the end. Each search of them for garbage would
+    find none, and would stall requests for tens of milliseconds."""
+    gc.set_threshold(*_GC_THRESHOLDS[:2], 1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*_GC_THRESHOLDS)
+
+
 class FileSource(Source):
     path: ConfigPath
 
@@ -58,8 +73,10 @@ class FileSource(Source):
                 if not waiting:
                     agent_side(feed).log.info(f"{self.path} is open for writing; it is reloaded once closed")
                 waiting = True
-            elif await self._reload(agent_side(feed), seen):
-                loaded, waiting = seen, False
+                continue
+            with _no_full_collections():
+                if await self._reload(agent_side(feed), seen):
+                    loaded, waiting = seen, False
 
     async def _reload(self, feed: StoreFeed, signature: Signature) -> bool:
         """Returns False if the file changed while it was read."""
