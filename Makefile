@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+TOOLS := .venv/tools
 
 .PHONY: run test lint bench fuzz fabric mibs
 
@@ -15,7 +16,7 @@ test: lint  ## Lint, type-check and test.
 	@tests/install-programs
 	$(BIN)/pytest -n 2
 
-lint: $(INSTALLED)
+lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -24,7 +25,7 @@ bench: $(INSTALLED)  ## Compare with the baselines. ONLY="walks memory" picks so
 	@tests/install-programs
 	$(BIN)/python -m benchmarks $(ONLY)
 
-fuzz: $(INSTALLED)  ## Fuzz each parser for SECONDS_EACH seconds.
+fuzz: $(TOOLS)  ## Fuzz each parser for SECONDS_EACH seconds.
 	$(BIN)/pip install --quiet atheris
 	$(BIN)/python -m tests.fuzz.run $(SECONDS_EACH)
 
@@ -37,5 +38,9 @@ mibs: $(INSTALLED)  ## Regenerate compiled_mibs/.
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(TOOLS): $(INSTALLED)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
 	@touch $@

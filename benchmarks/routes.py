@@ -37,7 +37,7 @@ def updates(routes: Iterable[Imet], withdraw: bool = False) -> Iterator[bytes]:
         else:
             attributes = b"".join(
                 (
-                    b"\x40\x01\x01\x00\x40\x02\x00\x40\x05\x04\x00\x00\x00\x64",  # ORIGIN, AS_PATH, LOCAL_PREF
+                    b"\x40\x01\x01\x00\x40\x02\x00\x40\x05\x04\x00\x00\x00\x64",  # The well-known three
                     b"\x80\x0e\x1c" + _EVPN + b"\x04" + address + b"\x00" + nlri,
                     b"\xc0\x10\x10"
                     + struct.pack("!BBHIBB4xH", 0, 2, 65000, domain, 3, 12, 8),  # Target, VXLAN

@@ -71,7 +71,8 @@ def walks(folder: Path) -> None:
 def _snmpd(folder: Path, name: str) -> Iterator[tuple[int, Path]]:
     port, master, config = rig.free_port(), folder / f"{name}.sock", folder / f"{name}.snmpd"
     config.write_text(
-        f"master agentx\nagentXSocket {master}\nrocommunity public 127.0.0.1\ndontLogTCPWrappersConnects yes\n"
+        f"master agentx\nagentXSocket {master}\nrocommunity public 127.0.0.1\n"
+        "dontLogTCPWrappersConnects yes\n"
     )
     with rig.running(
         folder, "snmpd", "-f", "-C", "-c", config, "-LE4", "-I", "-smux", f"udp:127.0.0.1:{port}"

@@ -35,7 +35,8 @@ def test_nothing_is_retyped_and_paths_start_at_the_files_folder(load):
 def test_all_errors_come_at_once_with_their_lines(load):
     with pytest.raises(ConfigError) as raised:
         load(
-            "snmp:\n  listne: []\nsources:\n  - {type: bmp}\n  - type: file\n    path: x\n    colour: red\n  - {type: ospf}\n"
+            "snmp:\n  listne: []\nsources:\n  - {type: bmp}\n"
+            "  - type: file\n    path: x\n    colour: red\n  - {type: ospf}\n"
         )
     assert str(raised.value).split("\n")[:3] == [
         "etc/c.yaml:2: snmp.listne: unknown key; did you mean listen?",
@@ -67,6 +68,8 @@ def test_all_errors_come_at_once_with_their_lines(load):
         ("mib: {private_root: 1.3.6.1.2.1}", "enterprise number"),
         ("findings: {silence: [noise]}", "must be one of malformed-attribute"),
         ("sources: [{type: linux, name: a}, {type: linux, name: a}]", "another source has this name"),
+        ("state_dir: ~no-such-user/state", "a user who does not exist"),
+        ('sources: [{type: file, path: "a\\0"}]', "no control characters"),
         ("- 1", "must be a mapping"),
     ],
 )
@@ -79,7 +82,8 @@ def test_an_error_names_the_cause_and_no_secret(load, text, message):
 
 def test_flags_replace_sources_of_their_type_but_not_an_allow_list(load):
     config = load(
-        "sources: [{type: file, path: a}, {type: linux}, {type: bmp, listen: '127.0.0.1:1', allow: [10.0.0.0/8]}]"
+        "sources: [{type: file, path: a}, {type: linux},"
+        " {type: bmp, listen: '127.0.0.1:1', allow: [10.0.0.0/8]}]"
     )
     override_sources(config, files=[Path("b"), Path("c")], bmp=Endpoint("::1", 2))
     sources = {configured.name: configured.source for configured in name_sources(config.sources)}

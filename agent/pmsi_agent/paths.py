@@ -8,7 +8,12 @@ from pydantic import AfterValidator, ValidationInfo
 
 def from_config_folder(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    if not str(path).isprintable():
+        raise ValueError("must be a path with no control characters")
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError("begins with the home folder of a user who does not exist") from None
 
 
 ConfigPath = Annotated[Path, AfterValidator(from_config_folder)]

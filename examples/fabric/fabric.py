@@ -125,7 +125,7 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 
 @contextmanager
 def converged() -> Iterator[Fabric]:
-    """A fabric in which pe1's agent has the remote VTEP from both BGP (its VNI) and the kernel (its device)."""
+    """A fabric in which pe1's agent has the remote VTEP's VNI from BGP and its device from the kernel."""
     with tempfile.TemporaryDirectory(prefix="pmsi-fabric-") as folder, ExitStack() as stack:
         Path(folder).chmod(0o755)  # FRR drops to a user of its own.
         fabric = Fabric(Path(folder), stack)

@@ -153,7 +153,7 @@ def test_a_silent_master_is_given_up(master):
         master.session.ping()
 
 
-def test_after_a_mutated_payload_the_next_request_is_answered(master):
+def test_after_a_mutated_payload_the_next_request_is_answered(master, caplog):
     rng, payload = random.Random(8), master.pack("HH", 0, 2) + master.oid(ROWS[0]) + master.oid(ROWS[2])
     for _ in range(3000):
         with suppress(SessionError):
@@ -161,3 +161,9 @@ def test_after_a_mutated_payload_the_next_request_is_answered(master):
                 master.pdu(rng.randrange(20), mutated(rng, payload), context=rng.choice([None, b"pe1"]))
             )
     assert master.ask(GET, (ROWS[0], 0, ())) == [row(0)]
+    assert "could not be answered" not in caplog.text
+
+
+def test_a_fault_in_a_view_is_answered_with_gen_err(master):
+    master.lab.contexts.default.get = lambda oid: 1 / 0
+    assert master.ask(GET, (ROWS[0], 0, ())) == 5

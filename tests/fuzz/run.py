@@ -1,4 +1,4 @@
-"""`make fuzz`: run atheris on each target for a bounded time. A crash lands in crashes/, and is then a test."""
+"""`make fuzz`: atheris on each target for a bounded time. A crash lands in crashes/, and is then a test."""
 
 import logging
 import subprocess

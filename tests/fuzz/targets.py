@@ -71,8 +71,10 @@ def config(data):
 _BGP = wire.bgp_open() + wire.reach(wire.imet(), wire.pta())
 _RANGE = struct.pack(">HHBBBx2I4x", 0, 3, 2, 2, 1, 1, 245)
 _CONFIG = (
-    b"snmp: {users: [{name: a, auth: SHA, auth_key: '12345678'}], traps: [{address: '127.0.0.1:1', user: a}]}\n"
-    b"agentx: {address: m}\nmib: {private_root: 1.3.9}\nstate_dir: ~/s\nfindings: {silence: [lirpf-without-lir]}\n"
+    b"snmp: {users: [{name: a, auth: SHA, auth_key: '12345678'}],"
+    b" traps: [{address: '127.0.0.1:1', user: a}]}\n"
+    b"agentx: {address: m}\nmib: {private_root: 1.3.9}\nstate_dir: ~/s\n"
+    b"findings: {silence: [lirpf-without-lir]}\n"
     b"sources: [{type: bmp, listen: '[::1]:1', names: {'::1': a}, views: [loc-rib], hold: 1}]\n"
 )
 

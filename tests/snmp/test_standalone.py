@@ -218,7 +218,8 @@ def test_a_wildcard_listener_answers_from_the_address_that_was_asked(machine):
     machine.agent("--listen", "0.0.0.0:161", "--listen", "[::]:161")
     ask = (
         "import socket, sys; s = socket.socket(socket.AF_INET6 if ':' in sys.argv[1] else socket.AF_INET, 2);"
-        "s.settimeout(30); s.bind((sys.argv[1], 0)); s.sendto(bytes.fromhex(sys.argv[3]), (sys.argv[2], 161));"
+        "s.settimeout(30); s.bind((sys.argv[1], 0));"
+        "s.sendto(bytes.fromhex(sys.argv[3]), (sys.argv[2], 161));"
         "print(s.recvfrom(999)[1][0])"
     )
     for source, asked in (("127.0.0.1", "127.0.0.2"), ("::1", "2001:db8::2")):

@@ -211,7 +211,10 @@ def test_no_answer_is_a_failure():
 def test_text_and_junit_name_the_failure_and_set_is_probed_only_on_request(machine):
     with Mock({(3, *C): None}, quirk="writable").serving() as address:
         result = machine.cli("verify", "-v2c", "-c", "public", address, "--junit", "r.xml")
-    line = "1.3.6.1.2.1.245.1.1.1.3.6.4.192.0.2.3: the row has no l2L3VpnMCastPmsiTunnelLeafInfoRequired (RFC 2580 section 5.4.1)"
+    line = (
+        "1.3.6.1.2.1.245.1.1.1.3.6.4.192.0.2.3: the row has no "
+        "l2L3VpnMCastPmsiTunnelLeafInfoRequired (RFC 2580 section 5.4.1)"
+    )
     assert (result.returncode, line in result.stdout) == (1, True)
     assert [failure.text for failure in ElementTree.parse(machine.folder / "r.xml").iter("failure")] == [line]
 

@@ -77,7 +77,10 @@ def test_snmptrapd_receives_each_notification(machine, way):
     address, engine_id = f"127.0.0.1:{free_port()}", "80001f880501020304"
     (machine.folder / "state").mkdir()
     machine.write("state/engine.json", f'{{"version": 1, "engine_id": "{engine_id}", "boots": 1}}')
-    receiver = f"createUser -e 0x{engine_id} nms SHA-256 authpass123 AES privpass123\nauthUser log nms priv\nauthCommunity log traps\n"
+    receiver = (
+        f"createUser -e 0x{engine_id} nms SHA-256 authpass123 AES privpass123\n"
+        "authUser log nms priv\nauthCommunity log traps\n"
+    )
     trapd = machine.start(
         "snmptrapd",
         "-f",

@@ -180,7 +180,10 @@ def test_tshark_reads_constructed_messages_as_the_agent_does(machine):
         "bgp.pcap", captures.pcap(captures.packets(b"".join(messages), 90, receiver=("192.0.2.2", 179)))
     )
     prefix = "bgp.update.path_attribute."
-    names = "pmsi.ingress_rep_ip pmsi.rsvp.tunnel_id pmsi.rsvp.ext_tunnel_idv4 pmsi.mldp.fec.root_nodev4 pmsi.pimssm.pmulticast_group"
+    names = (
+        "pmsi.ingress_rep_ip pmsi.rsvp.tunnel_id pmsi.rsvp.ext_tunnel_idv4 "
+        "pmsi.mldp.fec.root_nodev4 pmsi.pimssm.pmulticast_group"
+    )
     fields = [prefix + name for name in (*names.split(), "mpls_label_value_20bits")]
     fields += ["bgp.mcast_vpn_nlri_source_addr_ipv4", "bgp.evpn.nlri.etag"]
     seen = machine.run(

@@ -1,5 +1,6 @@
 """One AgentX session, from the subagent's side. It is handed bytes, and hands back bytes to send."""
 
+import logging
 from collections.abc import Callable
 from itertools import count
 
@@ -66,6 +67,11 @@ class Session:
                 _log.warning(f"the AgentX master sent a PDU of type {pdu.type} that cannot be parsed")
                 if pdu.type != codec.RESPONSE:
                     self._send(codec.encode_response(pdu, error=Error.PARSE_ERROR))
+            except SessionError:
+                raise
+            except Exception as error:  # Our own fault. The master still gets its answer.
+                _log.write(logging.ERROR, "an AgentX request could not be answered", error)
+                self._send(codec.encode_response(pdu, error=Error.GEN_ERR, index=1))
 
     def _read(self, pdu: Pdu) -> bytes:
         context, bulk, ranges = codec.decode_read(pdu)

@@ -50,6 +50,7 @@ def endpoints_of(config: Config) -> list[Endpoint]:
 def _prepare_process() -> None:
     # A request must take the interpreter back, once for each system call, from a thread that parses a file.
     sys.setswitchinterval(0.0005)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until there are sources to reload.
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(OSError, ValueError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))  # A descriptor for each router.

@@ -35,10 +35,10 @@ class Stored(NamedTuple):
 
 def pack(advert: Advert, rib_id: int, key: bytes) -> tuple[bytes, Record]:
     """The tunnel's index and the record."""
-    kind, identifier, label, flags, more_flags, is_vni, space, context, fault, hop, communities, *rest = (
-        advert
-    )
-    communities6, signalled, pointer, interface = rest
+    (
+        kind, identifier, label, flags, more_flags, is_vni, space, context, fault,
+        hop, communities, communities6, signalled, pointer, interface,
+    ) = advert  # fmt: skip
     index = index_of(kind, identifier)
     lir = flags & LIR
     if flags & _LEAF_FLAGS == LIR_PF and key[0] != Family.ENTRY:

@@ -16,7 +16,11 @@ tunnels:
 JSON = """{"tunnels": [
  {"type": "ingressReplication", "id": 10000001, "label": 3001, "note": "Zürich"},
  {"type": 6, "endpoint": "1:2:3:4:5:6:7:8", "leaf_info_required": true, "vni": null}]}"""
-CSV = "type,id,endpoint,label,leaf_info_required,comment\ningressReplication,10000001,,3001,,Zürich\n6,,1:2:3:4:5:6:7:8,,TRUE,\n"
+CSV = """\
+type,id,endpoint,label,leaf_info_required,comment
+ingressReplication,10000001,,3001,,Zürich
+6,,1:2:3:4:5:6:7:8,,TRUE,
+"""
 ROWS = [("10000001", 3001, 0), ("00010002000300040005000600070008", 0, 1)]
 
 
@@ -62,13 +66,21 @@ def test_csv_as_people_save_it(read, text):
     assert read("t.csv", text) == ROWS
 
 
+def test_ipv6_addresses_need_no_quotes_inside_braces(read):
+    text = "tunnels: [{type: 6, endpoint: 1:2:3:4:5:6:7:8, flags: 1}, {type: 6, endpoint: 2001:db8::1}]"
+    assert read("t.yaml", text) == [ROWS[1], ("20010db8000000000000000000000001", 0, 0)]
+
+
 def test_yaml_anchors_and_merges(read):
     text = "tunnels:\n- &a {type: 6, id: '10000001', label: 1}\n- {<<: *a, label:\u00a02}\n"
     assert read("t.yaml", text) == [("10000001", 1, 0), ("10000001", 2, 0)]
 
 
 def test_all_errors_come_at_once_each_on_its_line(read):
-    text = "tunnels:\n  - type: pimSsm\n    id: 000000000000000000000000\n    lable: 1\n  - {type: 6, endpoint: x, vni: -1}\n  - 5\n"
+    text = (
+        "tunnels:\n  - type: pimSsm\n    id: 000000000000000000000000\n    lable: 1\n"
+        "  - {type: 6, endpoint: x, vni: -1}\n  - 5\n"
+    )
     with pytest.raises(InputError) as raised:
         read("t.yaml", text)
     assert str(raised.value).split("\n") == [
