@@ -3,7 +3,8 @@
 from pmsi_agent.limits import Limits
 from pmsi_agent.mibs.layout import Layout
 from pmsi_agent.pacing import Turns
-from pmsi_agent.service.reports import Query, Report
+from pmsi_agent.service.query import Query
+from pmsi_agent.service.reports import Report
 from pmsi_agent.sources.bmp import BmpSource
 from pmsi_agent.sources.feed import Shared, StoreFeed
 from pmsi_agent.sources.names import Identity, NameBook

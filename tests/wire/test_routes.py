@@ -118,6 +118,8 @@ def test_communities_are_kept_in_both_address_families():
     )
     first, second = lab.show("routes")
     assert first["route_targets"] == ["65000:100", "192.0.2.1:5", "65536:6"]
+    for target in (*first["route_targets"], *second["route_targets"]):
+        assert lab.show("routes", route_target=target)
     assert (first["encapsulations"], first["segmented_next_hop"]) == (["vxlan"], LEAF)
     assert (second["route_targets"], second["segmented_next_hop"]) == (["65000:100", f"[{PE6}]:7"], PE6)
 

@@ -15,7 +15,8 @@ from pmsi_agent.logs import log_to_stderr
 from pmsi_agent.pmsi import values
 from pmsi_agent.pmsi.identifiers import address_text, parse_type
 from pmsi_agent.service.control import ask
-from pmsi_agent.service.reports import Query, Report, Step
+from pmsi_agent.service.query import Query
+from pmsi_agent.service.reports import Report, Step
 from pmsi_agent.service.state import default_state_dir
 from pmsi_agent.sources.supervisor import Supervisor
 from pmsi_agent.store.store import Store

@@ -14,7 +14,8 @@ from pathlib import Path
 
 from pmsi_agent.errors import ConfigError, InputError, OperatorError
 from pmsi_agent.pacing import Turns
-from pmsi_agent.service.reports import Query, Step
+from pmsi_agent.service.query import Query
+from pmsi_agent.service.reports import Step
 
 _NAME = "control.sock"
 _LONGEST_PATH = 100

@@ -19,6 +19,7 @@ from pmsi_agent.errors import ConfigError
 from pmsi_agent.logs import BoundedLog
 from pmsi_agent.service import reports, systemd
 from pmsi_agent.service.control import control_socket
+from pmsi_agent.service.query import Query
 from pmsi_agent.service.state import StateDirectory, default_state_dir
 from pmsi_agent.snmp.agent import Agent
 from pmsi_agent.snmp.udp import Listener, TrapSender
@@ -134,7 +135,7 @@ class Daemon:
             await self._subagent.run()
         await asyncio.Future()
 
-    def _report(self, query: reports.Query) -> Iterator[reports.Step]:
+    def _report(self, query: Query) -> Iterator[reports.Step]:
         if query.what != "status":
             return reports.Report(self._store, query).steps()
         agent = {

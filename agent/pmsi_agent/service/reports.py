@@ -5,14 +5,14 @@ agent can pause between any two steps, and it copes with the store changing whil
 """
 
 from collections.abc import Iterator
-from typing import Any, Literal
-
-from pydantic import BaseModel
+from itertools import chain
+from typing import Any
 
 from pmsi_agent.errors import ConfigError
 from pmsi_agent.pmsi import values
 from pmsi_agent.pmsi.findings import Code
 from pmsi_agent.pmsi.routes import Family
+from pmsi_agent.service.query import Query
 from pmsi_agent.store import facts, flows
 from pmsi_agent.store.facts import Facts
 from pmsi_agent.store.holders import Rib, Router
@@ -22,39 +22,7 @@ from pmsi_agent.store.table import Table
 
 Step = tuple[str, Facts] | None
 
-
-class Query(BaseModel):
-    """Addresses are in their canonical text."""
-
-    what: Literal["tunnels", "routes", "findings", "flow", "status"]
-    detail: bool = False
-    router: str | None = None
-    type: int | None = None
-    rd: str | None = None
-    route_target: str | None = None
-    vni: int | None = None
-    address: str | None = None
-    source: str | None = None
-    group: str | None = None
-    upstream: str | None = None
-    ethernet_tag: int | None = None
-
-    @property
-    def filters_routes(self) -> bool:
-        wanted = (self.rd, self.route_target, self.vni, self.address, self.ethernet_tag)
-        return any(value is not None for value in wanted)
-
-    def admits(self, route: Facts) -> bool:
-        tunnel = route["tunnel"] or {"type": None, "fields": {}}
-        addresses = (route["originator"], *(route["flow"] or {}).values(), *tunnel["fields"].values())
-        return (
-            self.type in (None, tunnel["type"])
-            and self.rd in (None, route["rd"])
-            and self.route_target in (None, *route["route_targets"])
-            and self.ethernet_tag in (None, route["ethernet_tag"])
-            and (self.vni is None or (route["label_kind"], route["label"]) == ("vni", self.vni))
-            and (self.address is None or self.address in addresses)
-        )
+_SIFTED_A_STEP = 500
 
 
 class Report:
@@ -83,21 +51,25 @@ class Report:
         if what in ("tunnels", "routes", "findings"):
             yield from self._findings()
 
-    def _records(self) -> Iterator[tuple[Rib, Record]]:
-        for router in self._routers:
-            for rib in list(router.ribs.values()):
-                for generation in [rib.routes, *rib.stale]:
-                    yield from ((rib, record) for record in list(generation.values()))
+    def _candidates(self) -> Iterator[tuple[Rib, list[Record]]]:
+        """Batches of the routes that could pass the filters."""
+        telltales, kind = self._query.telltales(), self._query.type
+        for rib in [rib for router in self._routers for rib in router.ribs.values()]:
+            records = list(
+                chain.from_iterable(generation.values() for generation in (rib.routes, *rib.stale))
+            )
+            for at in range(0, len(records), _SIFTED_A_STEP):
+                batch = records[at : at + _SIFTED_A_STEP]
+                for telltale in telltales:
+                    batch = [record for record in batch if telltale in record]
+                yield rib, batch if kind is None else [record for record in batch if record[0] == kind]
 
     def _routes(self) -> Iterator[tuple[Record, Facts] | None]:
-        query = self._query
-        for rib, record in self._records():
-            advert = unpack(record).advert  # Far cheaper than the facts, so these two are tried first.
-            if query.type in (None, advert.type) and query.vni in (None, advert.label):
+        for rib, records in self._candidates():
+            for record in records:
                 route = facts.route_facts(rib, record)
-                yield (record, route) if query.admits(route) else None
-            else:
-                yield None
+                yield (record, route) if self._query.admits(route) else None
+            yield None
 
     def _tunnels(self) -> Iterator[Step]:
         start = b""

@@ -1,0 +1,53 @@
+"""What `show` or `status` asks for, and which routes its filters admit."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from pmsi_agent.pmsi import values
+from pmsi_agent.store.facts import Facts
+
+
+class Query(BaseModel):
+    """Addresses are in their canonical text."""
+
+    what: Literal["tunnels", "routes", "findings", "flow", "status"]
+    detail: bool = False
+    router: str | None = None
+    type: int | None = None
+    rd: str | None = None
+    route_target: str | None = None
+    vni: int | None = None
+    address: str | None = None
+    source: str | None = None
+    group: str | None = None
+    upstream: str | None = None
+    ethernet_tag: int | None = None
+
+    @property
+    def filters_routes(self) -> bool:
+        wanted = (self.rd, self.route_target, self.vni, self.address, self.ethernet_tag)
+        return any(value is not None for value in wanted)
+
+    def telltales(self) -> list[bytes]:
+        """Octets that the record of every admitted route contains. Looking for them is a thousand times
+        cheaper than decoding it."""
+        found = [values.address(text) for text in (self.address, self.upstream) if text]
+        found += [] if self.vni is None else [self.vni.to_bytes(3)]
+        for text in (self.rd, self.route_target):
+            # Whichever layout they have, a number's two low octets are there.
+            numbers = [part for part in (text or "").split(":") if part.isdecimal()]
+            found += [(int(part) & 0xFFFF).to_bytes(2) for part in numbers if "[" not in (text or "")]
+        return found
+
+    def admits(self, route: Facts) -> bool:
+        tunnel = route["tunnel"] or {"type": None, "fields": {}}
+        addresses = (route["originator"], *(route["flow"] or {}).values(), *tunnel["fields"].values())
+        return (
+            self.type in (None, tunnel["type"])
+            and self.rd in (None, route["rd"])
+            and self.route_target in (None, *route["route_targets"])
+            and self.ethernet_tag in (None, route["ethernet_tag"])
+            and (self.vni is None or (route["label_kind"], route["label"]) == ("vni", self.vni))
+            and (self.address is None or self.address in addresses)
+        )
