@@ -30,7 +30,7 @@ class Query(BaseModel):
         return any(value is not None for value in wanted)
 
     def telltales(self) -> list[bytes]:
-        """Octets that the record of every admitted route contains. Looking for them is a thousand times
+        """Octets that the record of every admitted route contains. Looking for them is far
         cheaper than decoding it."""
         found = [values.address(text) for text in (self.address, self.upstream) if text]
         found += [] if self.vni is None else [self.vni.to_bytes(3)]
