@@ -92,9 +92,9 @@ class Engine:
         instance(engine, "SNMP-FRAMEWORK-MIB", "snmpEngineMaxMessageSize").syntax = univ.Integer(reply_size)
         engine.transport_dispatcher = self._outbox
         secure(engine, access, users, *identity)
-        for context_engine_id in (engine.snmpEngineID, univ.OctetString(b"")):
-            kinds = [kind.tagSet for kind in _REQUESTS]
-            engine.message_dispatcher.register_context_engine_id(context_engine_id, kinds, self._on_request)
+        # For any contextEngineID: this agent is no proxy, so a request that reaches it is meant for it.
+        kinds = [kind.tagSet for kind in _REQUESTS]
+        engine.message_dispatcher.register_context_engine_id(b"", kinds, self._on_request)
 
     def answer(self, datagram: bytes, host: str) -> bytes | None:
         engine = self.pysnmp

@@ -3,7 +3,7 @@ import pytest
 from pmsi_agent.errors import InputError
 from pmsi_agent.limits import Limits
 from pmsi_agent.sources.file.reader import read_tunnels
-from tests.support.programs import ROOT
+from tests.support.programs import AGENT, ROOT
 
 YAML = """\
 # Zürich
@@ -140,6 +140,23 @@ def test_a_faulty_file_gets_a_message_that_names_the_cause(read, name, content, 
 def test_a_file_past_the_size_limit_is_refused(read):
     with pytest.raises(InputError, match=r"limits\.file_size"):
         read("t.yaml", YAML, file_size=20)
+
+
+def test_hostile_files_are_refused_under_a_cap_on_memory_and_cpu(machine):
+    files = {
+        "bomb.yaml": BOMB,
+        "deep.yaml": "{a: " * 1_000_000,
+        "deep.json": "[" * 1_000_000,
+        "wide.csv": "type" + ",x" * 2_000_000,
+        "wide.json": "[{" + ",".join(f'"k{n}": 1' for n in range(300_000)) + "}]",
+        "huge.csv": "",
+    }
+    flags = [flag for name, text in files.items() for flag in ("--file", machine.write(name, text).name)]
+    with (machine.folder / "huge.csv").open("wb") as sparse:
+        sparse.truncate(1 << 33)
+    result = machine.run("prlimit", f"--as={1 << 30}", "--cpu=60", *AGENT, "check", *flags)
+    assert result.returncode == 1
+    assert {line.split(":")[0] for line in result.stderr.splitlines()} == set(files)
 
 
 def test_the_examples_hold_all_nine_types_and_agree():

@@ -20,6 +20,7 @@ from pmsi_agent.yamltext import Mapping, load_yaml
 REMARKS = frozenset({"comment", "comments", "description", "note", "notes", "remark", "remarks"})
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50
+_MOST_COLUMNS = 16384  # As many as a spreadsheet has.
 _NO_LIST = "has no list of tunnels; it must begin `tunnels:`, and an empty table is `tunnels: []`"
 
 
@@ -103,7 +104,7 @@ def _find_header(text: str, path: Path) -> tuple[int, str]:
     best = (0, 0, "")
     for number, line in enumerate(islice(io.StringIO(text), _HEADER_WITHIN)):
         for delimiter in _DELIMITERS:
-            names = {field_name(cell.strip().strip('"')) for cell in line.split(delimiter)}
+            names = {field_name(cell.strip().strip('"')) for cell in line.split(delimiter, _MOST_COLUMNS)}
             if "type" in names and len(names & FIELDS.keys()) > best[0]:
                 best = len(names & FIELDS.keys()), number, delimiter
     if not best[0]:
@@ -112,6 +113,10 @@ def _find_header(text: str, path: Path) -> tuple[int, str]:
 
 
 def _check_header(header: list[str], place: str) -> None:
+    if len(header) > _MOST_COLUMNS:
+        raise InputError(
+            f"{place}: has more than {_MOST_COLUMNS} columns; put each tunnel on a line of its own"
+        )
     names = [field_name(cell) for cell in header]
     problems = [unknown_field(c, "column") for c in header if field_name(c) not in {"", *FIELDS, *REMARKS}]
     problems += [f"there are two columns {name}; keep one" for name in FIELDS if names.count(name) > 1]

@@ -1,6 +1,7 @@
 """Read a whole tunnel file, or say everything that is wrong with it."""
 
 import hashlib
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ def _tunnel(entry: RawEntry) -> Tunnel:
     fields: dict[str, Any] = {}
     keys: dict[str, str] = {}
     problems = []
-    for key, value in entry.pairs:
+    for key, value in islice(entry.pairs, _MOST_PROBLEMS):
         name = field_name(key)
         if name in REMARKS:
             continue
