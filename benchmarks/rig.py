@@ -14,7 +14,6 @@ from pmsi_agent.oid import Oid
 from pmsi_agent.snmp import ber
 
 TABLE: Oid = (1, 3, 6, 1, 2, 1, 245, 1, 1)
-SYS_UP_TIME: Oid = (1, 3, 6, 1, 2, 1, 1, 3, 0)
 BMP_ROUTES: Oid = (1, 3, 6, 1, 4, 1, 8072, 9999, 9999, 246, 1, 3, 1, 5, 3, *b"bmp")
 USER = "{name: nms, auth: SHA-256, auth_key: authpass123, priv: AES, priv_key: privpass123}"
 

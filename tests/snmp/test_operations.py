@@ -139,6 +139,10 @@ def test_v1_says_no_such_name_and_echoes_the_request(kind, name):
     assert (status, index, bindings) == (2, 1 if kind == "Set" else 2, [(name, (5, None)) for name in asked])
 
 
+def test_a_set_of_nothing_succeeds():
+    assert response(AGENT.answer(request("Set", []), HOST)) == (0, 0, [])
+
+
 def test_an_empty_table_has_columns_and_no_instances():
     agent = agent_for(Lab())
     assert response(agent.answer(request("Get", [MODEL[0][0]]), HOST))[2][0][1] == NO_INSTANCE

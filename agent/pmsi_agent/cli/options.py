@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
@@ -14,7 +14,6 @@ from pmsi_agent.sources.linux import LinuxSource
 from pmsi_agent.sources.replay import ReplaySource
 from pmsi_agent.sources.supervisor import Configured
 
-Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
 
 

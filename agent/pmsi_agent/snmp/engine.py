@@ -15,7 +15,7 @@ from pmsi_agent.logs import BoundedLog
 from pmsi_agent.oid import is_valid
 from pmsi_agent.snmp import ber, operations
 from pmsi_agent.snmp.access import AUTH_NO_PRIV, AUTH_PRIV, Access
-from pmsi_agent.snmp.operations import NO_ERROR, NO_SUCH_NAME, TOO_BIG, Read
+from pmsi_agent.snmp.operations import NO_SUCH_NAME, TOO_BIG, Read
 from pmsi_agent.snmp.security import USM, V1, instance, secure
 from pmsi_agent.snmp.settings import User
 from pmsi_agent.views.view import View
@@ -80,12 +80,8 @@ class Engine:
         on_overflow: Callable[[], None],
     ) -> None:
         """`identity` is the engine ID and the number of boots."""
-        self._access, self._view_of, self._reply_size, self._on_overflow = (
-            access,
-            view_of,
-            reply_size,
-            on_overflow,
-        )
+        self._access, self._view_of = access, view_of
+        self._reply_size, self._on_overflow = reply_size, on_overflow
         self._outbox = _Outbox()
         self.pysnmp = engine = SnmpEngine()
         # Without its range, in which pysnmp's own arithmetic on it fails for sizes below 612.
@@ -167,10 +163,10 @@ class Engine:
 
         if view is None:
             return refusal(operations.AUTHORIZATION_ERROR, 0)
+        if not read.names:
+            return operations.NO_ERROR, 0, ber.tlv(ber.SEQUENCE, b"")
         if read.pdu_type == ber.SET:
-            return (
-                refusal(operations.NOT_WRITABLE, 1) if read.names else (NO_ERROR, 0, encoder.encode(pdu[3]))
-            )
+            return refusal(operations.NOT_WRITABLE, 1)
         bindings = operations.bindings_for(view, read)
         if is_v1:
             found = list(bindings)
@@ -187,6 +183,5 @@ class Engine:
 def _read_of(pdu: Any) -> Read:
     pdu_type = ber.GET | pdu.tagSet[-1].tagId
     names = [binding[0].asTuple() for binding in pdu[3]]
-    return (
-        Read(pdu_type, names, int(pdu[1]), int(pdu[2])) if pdu_type == ber.GET_BULK else Read(pdu_type, names)
-    )
+    bulk = (int(pdu[1]), int(pdu[2])) if pdu_type == ber.GET_BULK else ()
+    return Read(pdu_type, names, *bulk)

@@ -12,7 +12,6 @@ Value = tuple[int, Any]
 Binding = tuple[Oid, Value]
 
 INTEGER, OCTET_STRING, OBJECT_IDENTIFIER = 0x02, 0x04, 0x06
-COUNTER32, GAUGE32, TIME_TICKS = 0x41, 0x42, 0x43
 NO_SUCH_OBJECT: Value = (0x80, None)
 NO_SUCH_INSTANCE: Value = (0x81, None)
 END_OF_MIB_VIEW: Value = (0x82, None)
