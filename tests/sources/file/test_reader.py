@@ -71,6 +71,10 @@ def test_ipv6_addresses_need_no_quotes_inside_braces(read):
     assert read("t.yaml", text) == [ROWS[1], ("20010db8000000000000000000000001", 0, 0)]
 
 
+def test_a_field_after_a_thousand_remarks_is_not_lost(read):
+    assert read("t.csv", "type," + "note," * 1000 + "label\n0," + "x," * 1000 + "7\n") == [("", 7, 0)]
+
+
 def test_yaml_anchors_and_merges(read):
     text = "tunnels:\n- &a {type: 6, id: '10000001', label: 1}\n- {<<: *a, label:\u00a02}\n"
     assert read("t.yaml", text) == [("10000001", 1, 0), ("10000001", 2, 0)]

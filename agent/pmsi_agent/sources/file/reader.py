@@ -1,7 +1,6 @@
 """Read a whole tunnel file, or say everything that is wrong with it."""
 
 import hashlib
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,10 @@ def _tunnel(entry: RawEntry) -> Tunnel:
         raise EntryError([("", entry.problem)])
     fields: dict[str, Any] = {}
     keys: dict[str, str] = {}
-    problems = []
-    for key, value in islice(entry.pairs, _MOST_PROBLEMS):
+    problems: list[tuple[str, str]] = []
+    for key, value in entry.pairs:
+        if len(problems) >= _MOST_PROBLEMS:
+            raise EntryError(problems)
         name = field_name(key)
         if name in REMARKS:
             continue
