@@ -35,9 +35,9 @@ class Query(BaseModel):
         found = [values.address(text) for text in (self.address, self.upstream) if text]
         found += [] if self.vni is None else [self.vni.to_bytes(3)]
         for text in (self.rd, self.route_target):
-            # Whichever layout they have, a number's two low octets are there.
-            numbers = [part for part in (text or "").split(":") if part.isdecimal()]
-            found += [(int(part) & 0xFFFF).to_bytes(2) for part in numbers if "[" not in (text or "")]
+            if text and "[" not in text:  # The groups of an IPv6 address could pass for numbers.
+                # Whichever layout they have, a number's two low octets are there.
+                found += [(int(part) & 0xFFFF).to_bytes(2) for part in text.split(":") if part.isdecimal()]
         return found
 
     def admits(self, route: Facts) -> bool:

@@ -97,21 +97,11 @@ def _read(request: _Request) -> tuple[Fitted, _Request | None]:
     view, room, pdu_type, first, second, bindings = request
     names = _names(bindings)
     fitted = fit(bindings_for(view, Read(pdu_type, names, first, second)), pdu_type, room)
-    if (
-        pdu_type == ber.GET
-        or len(names) != 1
-        or not fitted.last_name
-        or fitted.last_name < _LIVE_COUNTERS_END
-    ):
+    last = fitted.last_name
+    if pdu_type == ber.GET or len(names) != 1 or not last or last < _LIVE_COUNTERS_END:
         return fitted, None
-    return fitted, (
-        view,
-        room,
-        pdu_type,
-        first,
-        second,
-        ber.encode_bindings([(fitted.last_name, _NULL)], room)[0],
-    )
+    following, _, _ = ber.encode_bindings([(last, _NULL)], room)
+    return fitted, (view, room, pdu_type, first, second, following)
 
 
 class Lane:

@@ -38,7 +38,9 @@ def standard_columns(module: Module, table: Table) -> list[Column]:
     routes = OctetRows(table.standard.irange, table.routes.lowest.get)
     indexes = OctetRows(table.standard.irange, bytes)
     return [
-        Column(module, name, *((routes, by_route[name]) if name in by_route else (indexes, by_index[name])))
+        Column(module, name, routes, by_route[name])
+        if name in by_route
+        else Column(module, name, indexes, by_index[name])
         for name in module.columns(ENTRY)
         if module.is_readable(name)
     ]

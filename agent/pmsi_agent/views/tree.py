@@ -65,9 +65,12 @@ class Column:
         self._rows, self._read = rows, read
 
     def get(self, index: Oid) -> Value:
-        if index and max(index) < 256 and next(self._rows.indexes_from(bytes(index)), None) == bytes(index):
-            return self._tag, self._read(self._rows.find(bytes(index)))
-        return NO_SUCH_INSTANCE
+        if not index or max(index) > 255:
+            return NO_SUCH_INSTANCE
+        octets = bytes(index)
+        if next(self._rows.indexes_from(octets), None) != octets:
+            return NO_SUCH_INSTANCE
+        return self._tag, self._read(self._rows.find(octets))
 
     def after(self, index: Oid) -> Iterator[Binding]:
         oid, tag, read, find = self.oid, self._tag, self._read, self._rows.find

@@ -42,11 +42,7 @@ class Shape(NamedTuple):
         return key_prefix + nlri, tuple.__new__(Advert, said + _UNSAID)
 
 
-def _is_ordinary(update: bgp.Update) -> bool:
-    advert = update.advert
-    if advert is None or len(update.announced) != 1 or update.unexpected_form:
-        return False
-    key = update.announced[0]
+def _is_ordinary(key: bytes, advert: Advert) -> bool:
     # An mLDP identifier is not proved well formed by its size alone.
     unusual = advert.fault or advert.flags & EXTENSION or advert.type in (LDP_P2MP, LDP_MP2MP)
     return (key[0], key[NLRI_AT]) == (Family.EVPN, _IMET) and not unusual
@@ -54,16 +50,19 @@ def _is_ordinary(update: bgp.Update) -> bool:
 
 def shape_of(message: bytes, path_ids: Container[int], update: bgp.Update) -> Shape | None:
     """The layout of the BGP `message` that decoded to `update`, if others like it can take the short cut."""
-    if not (update.advert and _is_ordinary(update)):
+    advert = update.advert
+    if advert is None or len(update.announced) != 1 or update.unexpected_form:
         return None
-    key, hop_size = update.announced[0], len(update.advert.next_hop)
+    (key,) = update.announced
+    if not _is_ordinary(key, advert):
+        return None
+    hop_size, path_id_size = len(advert.next_hop), 4 * (Family.EVPN in path_ids)
     parts, seen, at = [], [], 0
     for code, start, end in bgp.attribute_spans(message):
         parts.append(re.escape(message[at:start]))  # Every header and length must be the same.
         value, at = message[start:end], end
         if code == bgp.MP_REACH:
-            path_id_size = len(value) - 5 - hop_size - len(key[NLRI_AT:])
-            if path_id_size != 4 * (Family.EVPN in path_ids):
+            if len(value) != 5 + hop_size + path_id_size + len(key[NLRI_AT:]):
                 return None  # It also holds a route of a type that is skipped.
             # Type and length; RD and Ethernet Tag; the address's length; the address.
             nlri = re.escape(key[5:7]) + _any(12) + re.escape(key[19:20]) + _any(len(key) - 20)
@@ -77,4 +76,4 @@ def shape_of(message: bytes, path_ids: Container[int], update: bgp.Update) -> Sh
     if sorted(seen) != [bgp.MP_REACH, bgp.COMMUNITIES, bgp.PMSI_TUNNEL] or at != len(message):
         return None
     pattern = re.compile(b"".join(parts), re.DOTALL)
-    return Shape(pattern, key[:1] + NO_PATH_ID[path_id_size:], update.advert.type, update.advert.flags)
+    return Shape(pattern, key[:1] + NO_PATH_ID[path_id_size:], advert.type, advert.flags)
